@@ -1,0 +1,1 @@
+"""The bench file, its wiring and limits, and firing a shot."""

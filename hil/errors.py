@@ -1,0 +1,21 @@
+"""The errors a user can meet. Each message names its cause, and each kind has its exit code."""
+
+
+class HilError(Exception):
+    """Root of the errors that are shown as a message, without a traceback."""
+
+    exit_code = 3
+
+
+class BadInput(HilError, ValueError):
+    """A file, parameter or waveform was refused before it was injected."""
+
+    exit_code = 2
+
+
+class BenchFault(HilError):
+    """The bench did not do as it was told. This is never a verdict on the relay."""
+
+
+class Stopped(HilError):
+    """The operator, or a signal, stopped the run."""

@@ -1,0 +1,1 @@
+"""Reading what users write: text, TOML and validated values."""

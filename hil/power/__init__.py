@@ -1,0 +1,1 @@
+"""Faults, current transformers and their solver."""

@@ -1,0 +1,1 @@
+"""COMTRADE and CSV, in and out."""

@@ -1,0 +1,163 @@
+"""The stored run: results.json holds a RunResults, and every report derives from it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+FORMAT = 1
+
+Verdict = Literal["pass", "marginal", "fail", "not-applicable", "not-measured", "info"]
+RunVerdict = Literal["pass", "fail", "aborted"]
+
+DECISION_RULE = (
+    "A value past a limit fails. A value inside a limit by less than its expanded uncertainty (k = 2) is "
+    "marginal: it is accepted, and flagged. A run passes only if it judged something, nothing failed and "
+    "every measurement that applies was taken."
+)
+
+
+class Stored(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Measurement(Stored):
+    name: str
+    value: float | None
+    unit: str = ""
+    low: float | None = None
+    high: float | None = None
+    verdict: Verdict
+    expected: float | None = None
+    uncertainty: float | None = None
+    note: str = ""
+
+
+class Contact(Stored):
+    """A contact after deglitch and debounce: it changes state at each of `edges_s`."""
+
+    initially_active: bool = False
+    edges_s: tuple[float, ...] = ()
+
+    def active_at(self, time_s: float) -> bool:
+        return self.initially_active != (sum(edge <= time_s for edge in self.edges_s) % 2 == 1)
+
+    @property
+    def operations_s(self) -> tuple[float, ...]:
+        return self.edges_s[int(self.initially_active) :: 2]
+
+    @property
+    def releases_s(self) -> tuple[float, ...]:
+        return self.edges_s[int(not self.initially_active) :: 2]
+
+
+class Series(Stored):
+    label: str
+    style: Literal["line", "dashed", "points", "band"] = "line"
+    x: tuple[float, ...]
+    y: tuple[float | None, ...]
+    """None breaks a line. For a band, this is the lower edge."""
+    y_high: tuple[float | None, ...] = ()
+    verdict: Verdict | None = None
+    """Gives points the colour and the shape of a verdict."""
+
+
+class Chart(Stored):
+    """A picture as data, so that each front can draw it."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: tuple[Series, ...]
+    log_x: bool = False
+    log_y: bool = False
+    equal_axes: bool = False
+
+
+class Table(Stored):
+    title: str
+    columns: tuple[str, ...]
+    rows: tuple[tuple[float | str | None, ...], ...]
+
+
+class Section(Stored):
+    """One test of a run. Shots name the section they belong to by its title."""
+
+    title: str
+    description: str = ""
+    notes: tuple[str, ...] = ()
+    charts: tuple[Chart, ...] = ()
+    tables: tuple[Table, ...] = ()
+
+
+class ShotResults(Stored):
+    """Times are in seconds from the first sample of the shot's record."""
+
+    number: int
+    label: str
+    section: str
+    verdict: Verdict
+    record: str | None
+    """Relative to the run folder. Analog channels are named as in hil.signals, status channels as in
+    `contacts` (raw, before the filters). Injected channels hold the read-back."""
+    stream_record: str | None = None
+    """The relay's own samples, on its own clock; the first one is at `stream_start_s`."""
+    stream_start_s: float | None = None
+    measurements: tuple[Measurement, ...] = ()
+    ideal_ct: bool = False
+    inception_s: float
+    end_s: float
+    """When the stimulus ended or was stopped. The record goes on, to show the outputs at zero."""
+    reference_peak_a: float | None = None
+    """100 % of sample error."""
+    contacts: dict[str, Contact] = {}
+    marks: dict[str, float] = {}
+    """Instants to draw beside the contacts, such as "ideal trip"."""
+    stimulus: dict[str, Any] = {}
+    settings: dict[str, Any] = {}
+    notes: tuple[str, ...] = ()
+
+
+class Equipment(Stored):
+    role: str
+    model: str
+    serial: str = ""
+    simulated: bool
+    details: dict[str, str] = {}
+
+
+class RunHeader(Stored):
+    """What is known before the first shot."""
+
+    format: int = FORMAT
+    procedure: str
+    description: str = ""
+    procedure_sha256: str = ""
+    parameters: dict[str, Any] = {}
+    seed: int = 0
+    settings: dict[str, Any] = {}
+    bench: str
+    simulated: bool
+    equipment: tuple[Equipment, ...] = ()
+    started: str
+    """ISO 8601, with the offset from UTC."""
+    version: str
+    decision_rule: str = DECISION_RULE
+
+
+class RunResults(RunHeader):
+    verdict: RunVerdict
+    reason: str = ""
+    """Why the run did not pass, in a sentence."""
+    finished: str | None = None
+    sections: tuple[Section, ...] = ()
+    shots: tuple[ShotResults, ...] = ()
+
+
+def worst(verdicts: Iterable[Verdict]) -> Verdict:
+    """The verdict of a shot or a section, from those of its parts."""
+    found = set(verdicts)
+    order: tuple[Verdict, ...] = ("fail", "not-measured", "marginal", "pass", "not-applicable")
+    return next((verdict for verdict in order if verdict in found), "info")

@@ -1,0 +1,1 @@
+"""Ideal references, and the measurements taken against them."""

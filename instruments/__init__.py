@@ -1,0 +1,1 @@
+"""DAQ and amplifier: a Protocol each, and their simulated twins."""

@@ -1,0 +1,1 @@
+"""The shipped procedures, written on the public API as a user's would be."""

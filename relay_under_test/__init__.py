@@ -1,0 +1,1 @@
+"""What gets tested: compensators, protection elements and the relay that runs them."""

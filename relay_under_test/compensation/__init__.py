@@ -1,0 +1,1 @@
+"""Saturation compensators, one method a file, behind one interface."""

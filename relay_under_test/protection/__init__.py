@@ -1,0 +1,1 @@
+"""Phasors, relay elements and the relay model."""
