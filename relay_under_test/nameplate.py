@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 MAX_CURVE_POINTS = 64
 
@@ -24,6 +26,24 @@ class Nameplate:
     range_u3_v: float = 64.0
     range_integrator_wb: float = 0.25
     range_voltage_v: float = 200.0
+
+    def __post_init__(self) -> None:
+        for name in ("range_a", "range_u3_v", "range_integrator_wb", "range_voltage_v"):
+            if not 0 < getattr(self, name) < math.inf:
+                raise ValueError(f"{name} must be positive and finite, got {getattr(self, name)}")
+        flux, current = self.curve_flux_wb, self.curve_current_a
+        if not flux and not current:
+            return
+        if len(flux) != len(current) or not 2 <= len(flux) <= MAX_CURVE_POINTS:
+            raise ValueError(
+                f"the magnetisation curve needs 2 to {MAX_CURVE_POINTS} points, "
+                f"got {len(flux)} fluxes and {len(current)} currents"
+            )
+        if flux[0] != 0 or current[0] != 0:
+            raise ValueError("the magnetisation curve must start at (0, 0)")
+        for point, (before, after) in enumerate(pairwise(zip(flux, current, strict=True)), start=2):
+            if not (before[0] < after[0] < math.inf and before[1] <= after[1] < math.inf):
+                raise ValueError(f"the magnetisation curve must rise, and does not at point {point}")
 
     def full_scale(self, channel: str) -> float:
         """The range of an input such as "u3_v" or "B.i2_a"."""

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from relay_under_test.compensation.methods import method_named
+from relay_under_test.protection.curves import INVERSE_CURVES
 
 Curve = Literal[
     "definite",
@@ -46,6 +49,21 @@ class TimeOvercurrent(_Settings):
         description="Definite reset: the time. Inverse reset: tr, by default that of the IEEE curve",
     )
 
+    @property
+    def reset_time_s(self) -> float:
+        """reset_s, or for an inverse reset without it the curve's own tr. Zero where there is neither."""
+        curve = INVERSE_CURVES.get(self.curve)
+        own_tr_s = curve.tr_s if curve and self.reset == "inverse" else None
+        return self.reset_s or own_tr_s or 0.0
+
+    @model_validator(mode="after")
+    def _reset_has_a_time(self) -> Self:
+        if self.reset == "definite" and not self.reset_time_s:
+            raise ValueError("a definite reset needs reset_s, its time")
+        if self.reset == "inverse" and not self.reset_time_s:
+            raise ValueError(f"an inverse reset needs reset_s, since curve '{self.curve}' has no standard tr")
+        return self
+
 
 class RelaySettings(_Settings):
     frequency_hz: float = Field(60.0, ge=45, le=65, description="Rated frequency")
@@ -57,3 +75,9 @@ class RelaySettings(_Settings):
     reset_ratio: float = Field(0.96, ge=0.5, lt=1, description="Dropout over pickup")
     instantaneous: Instantaneous = Instantaneous()
     time_overcurrent: TimeOvercurrent = TimeOvercurrent()
+
+    @field_validator("method")
+    @classmethod
+    def _method_exists(cls, name: str) -> str:
+        method_named(name)
+        return name

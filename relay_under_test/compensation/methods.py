@@ -1,0 +1,65 @@
+"""The compensators by name. A method's module is imported only when one is built."""
+
+from __future__ import annotations
+
+import importlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from relay_under_test.nameplate import Nameplate
+    from relay_under_test.settings import RelaySettings
+
+
+class Compensator(Protocol):
+    """Estimates the primary current, referred to the secondary, from the relay's own samples."""
+
+    @property
+    def wait_samples(self) -> int:
+        """Output n is the estimate for sample n - wait_samples."""
+
+    def process(self, samples: Mapping[str, NDArray[np.float64]]) -> NDArray[np.float64]:
+        """The next block, one output for each sample. The result does not depend on the block size."""
+
+
+@dataclass(frozen=True)
+class Method:
+    description: str
+    needs: tuple[str, ...]
+    """The input channels it reads."""
+    implementation: str
+    """As "module:class" in this package. The class takes the arguments of `build`."""
+
+
+METHODS: Mapping[str, Method] = {
+    "none": Method("No compensation: the secondary current as measured", ("i2_a",), "none:Uncompensated"),
+    "tertiary": Method(
+        "Adds the exciting current, found from the flux in a tertiary winding (Pereira, Guerra and da Costa)",
+        ("i2_a", "u3_v", "integrator_wb"),
+        "tertiary:Tertiary",
+    ),
+}
+
+
+def method_named(name: str) -> Method:
+    if name in METHODS:
+        return METHODS[name]
+    nearest = get_close_matches(name.lower(), METHODS, n=1)
+    advice = f"did you mean '{nearest[0]}'?" if nearest else "choose from " + ", ".join(METHODS)
+    raise ValueError(f"unknown method {name!r:.80}; {advice}")
+
+
+def build(settings: RelaySettings, nameplate: Nameplate, rate_hz: float) -> Compensator:
+    """A compensator at rest, for samples taken at `rate_hz`."""
+    if not 0 < rate_hz < math.inf:
+        raise ValueError(f"the sample rate must be positive and finite, got {rate_hz} Hz")
+    module, _, name = method_named(settings.method).implementation.partition(":")
+    implementation = getattr(importlib.import_module(f"{__package__}.{module}"), name)
+    compensator: Compensator = implementation(settings, nameplate, rate_hz)
+    return compensator
