@@ -1,0 +1,74 @@
+"""The DAQ's role: analog outputs, analog inputs and digital inputs on one sample clock."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from instruments.base import Identity, Samples
+
+Source = Callable[[int, int], Samples]
+"""Gives the volts for samples [start, stop), a row for each output. A driver may ask ahead of the clock."""
+
+
+@dataclass(frozen=True)
+class DaqLimits:
+    outputs: int
+    inputs: int
+    timed_lines: int
+    range_v: float
+    max_rate_hz: float
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """One finite, hardware-timed generation and capture."""
+
+    rate_hz: float
+    samples: int
+    outputs: tuple[int, ...]
+    inputs: tuple[int, ...]
+    lines: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Inputs are sampled just before the outputs move, so input sample n shows output sample n - 1."""
+
+    volts: Samples
+    """A row for each input of the transfer."""
+    lines: NDArray[np.uint32]
+    """Line n is bit n."""
+
+
+class Daq(Protocol):
+    """Outputs keep their last value until told otherwise, also after `finish`, an error or a crash."""
+
+    @property
+    def identity(self) -> Identity: ...
+
+    @property
+    def limits(self) -> DaqLimits: ...
+
+    def coerce_rate(self, rate_hz: float) -> float:
+        """The rate that the device really gives when asked for this one."""
+
+    def start(self, transfer: Transfer, source: Source) -> None: ...
+
+    def read(self, samples: int) -> Block:
+        """Wait for the next samples of the running transfer."""
+
+    def stop_output(self) -> int:
+        """Abandon the waveform and write zero while capture goes on. Gives the first sample known to be zero."""
+
+    def finish(self) -> None:
+        """End the transfer, if there is one, wherever it is."""
+
+    def hold(self, volts: Mapping[int, float]) -> None:
+        """Set outputs at once, outside a transfer."""
+
+    def close(self) -> None: ...

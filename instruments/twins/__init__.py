@@ -1,0 +1,1 @@
+"""Simulated instruments that behave as the real ones do."""

@@ -1,0 +1,117 @@
+"""A simulated 16-bit DAQ. Time passes only while it is read."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from instruments.base import Identity, InstrumentError, Samples
+from instruments.daq import Block, DaqLimits, Source, Transfer
+
+TIMEBASE_HZ = 100e6
+_HALF_CODES = 2**15
+
+
+class Plant(Protocol):
+    """Whatever is wired to the DAQ's terminals."""
+
+    def advance(
+        self, outputs_v: Mapping[int, Samples], samples: int, rate_hz: float
+    ) -> tuple[Mapping[int, Samples], NDArray[np.uint32]]:
+        """Hold each output sample for one period; an output that is left out is at zero.
+
+        Gives each input's mean over each period, and the lines as they stood at its start.
+        """
+
+
+class SimulatedDaq:
+    def __init__(self, plant: Plant, outputs: int = 4) -> None:
+        self.identity = Identity("Simulated DAQ, 16 bits, ±10 V", "", simulated=True)
+        self.limits = DaqLimits(outputs, inputs=32, timed_lines=32, range_v=10.0, max_rate_hz=250e3)
+        self.outputs_v = np.zeros(outputs)
+        """What a voltmeter on each output would show now."""
+        self._plant = plant
+        self._transfer: Transfer | None = None
+        self._source: Source | None = None
+        self._position = 0
+        self._previous_v = np.zeros(0)
+
+    def coerce_rate(self, rate_hz: float) -> float:
+        if not 0 < rate_hz <= self.limits.max_rate_hz:
+            raise InstrumentError(f"the DAQ runs at up to {self.limits.max_rate_hz:g} Hz, not {rate_hz:g}")
+        return TIMEBASE_HZ / round(TIMEBASE_HZ / rate_hz)
+
+    def start(self, transfer: Transfer, source: Source) -> None:
+        self._require_idle()
+        self._require_channels("output", transfer.outputs, self.limits.outputs)
+        self._require_channels("input", transfer.inputs, self.limits.inputs)
+        self._require_channels("hardware-timed line", transfer.lines, self.limits.timed_lines)
+        self._rate_hz = self.coerce_rate(transfer.rate_hz)
+        self._transfer, self._source, self._position = transfer, source, 0
+        self._previous_v = np.zeros(len(transfer.inputs))
+
+    def read(self, samples: int) -> Block:
+        transfer = self._running()
+        if not 0 < samples <= transfer.samples - self._position:
+            raise InstrumentError(f"the transfer has not {samples} more samples to read")
+        outputs = {int(n): np.full(samples, self.outputs_v[n]) for n in np.flatnonzero(self.outputs_v)}
+        if self._source:
+            volts = self._converted(self._source(self._position, self._position + samples))
+            outputs.update(zip(transfer.outputs, volts, strict=True))
+            self.outputs_v[list(transfer.outputs)] = volts[:, -1]
+        inputs, lines = self._plant.advance(outputs, samples, self._rate_hz)
+        self._position += samples
+
+        seen = np.zeros((len(transfer.inputs), samples + 1))
+        seen[:, 0] = self._previous_v
+        for row, number in enumerate(transfer.inputs):
+            seen[row, 1:] = inputs.get(number, 0.0)
+        self._previous_v = seen[:, -1].copy()
+        mask = np.uint32(sum(1 << line for line in transfer.lines))
+        return Block(self._quantised(seen[:, :-1]), lines & mask)
+
+    def stop_output(self) -> int:
+        self.outputs_v[list(self._running().outputs)] = 0.0
+        self._source = None
+        return self._position
+
+    def finish(self) -> None:
+        self._transfer = self._source = None
+
+    def hold(self, volts: Mapping[int, float]) -> None:
+        self._require_idle()
+        self._require_channels("output", tuple(volts), self.limits.outputs)
+        self.outputs_v[list(volts)] = self._converted(np.array(list(volts.values())))
+
+    def close(self) -> None:
+        self.finish()
+
+    def _converted(self, volts: Samples) -> Samples:
+        if not np.abs(volts).max(initial=0.0) <= self.limits.range_v:
+            raise InstrumentError(f"an output value is outside ±{self.limits.range_v:g} V")
+        return self._quantised(volts)
+
+    def _quantised(self, volts: Samples) -> Samples:
+        step_v = self.limits.range_v / _HALF_CODES
+        codes: Samples = np.rint(volts * (1 / step_v))
+        np.clip(codes, -_HALF_CODES, _HALF_CODES - 1, out=codes)
+        codes *= step_v
+        return codes
+
+    def _running(self) -> Transfer:
+        if self._transfer is None:
+            raise InstrumentError("no transfer is running")
+        return self._transfer
+
+    def _require_idle(self) -> None:
+        if self._transfer is not None:
+            raise InstrumentError("the DAQ is reserved by a running transfer")
+
+    @staticmethod
+    def _require_channels(kind: str, numbers: tuple[int, ...], count: int) -> None:
+        for number in numbers:
+            if not 0 <= number < count:
+                raise InstrumentError(f"the DAQ has no {kind} {number}; it has 0 to {count - 1}")
