@@ -138,6 +138,8 @@ class RunHeader(Stored):
     parameters: dict[str, Any] = {}
     seed: int = 0
     settings: dict[str, Any] = {}
+    accuracy: dict[str, float] = {}
+    """The relay's declared accuracy, from which limits derive."""
     bench: str
     simulated: bool
     equipment: tuple[Equipment, ...] = ()

@@ -42,7 +42,7 @@ def reset_time_s(element: TimeOvercurrent, current_a: float) -> float:
     return element.time_multiplier * tr_s / (1 - (current_a / element.pickup_a) ** 2)
 
 
-def retained(element: TimeOvercurrent, progress: float, pause_s: float) -> float:
+def retained_progress(element: TimeOvercurrent, progress: float, pause_s: float) -> float:
     """What is left of 51's progress towards a trip (0 to 1) after a pause with no current."""
     reset_s = reset_time_s(element, 0.0)
     if pause_s >= reset_s:

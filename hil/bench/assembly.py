@@ -1,0 +1,23 @@
+"""From a bench file to its instruments."""
+
+from __future__ import annotations
+
+from hil.bench.bench import Bench
+from hil.bench.file import AmplifierEntry, BenchFile
+from hil.bench.model_relay import ModelRelay
+from hil.bench.rig import Rig
+from instruments.amplifier import Rating
+from instruments.twins.amplifier import SimulatedAmplifier
+from instruments.twins.daq import SimulatedDaq
+
+
+def assemble(file: BenchFile) -> Bench:
+    amplifiers = {name: _amplifier(entry) for name, entry in file.amplifiers.items()}
+    rig = Rig(file, amplifiers)
+    return Bench(file, SimulatedDaq(rig), amplifiers, ModelRelay(file.relay, rig))
+
+
+def _amplifier(entry: AmplifierEntry) -> SimulatedAmplifier:
+    rating = Rating(**entry.model_dump(exclude={"driver", "twin"}))
+    twin = entry.twin
+    return SimulatedAmplifier(rating, twin.gain_error_pct / 100, twin.load_ohm, twin.load_h)

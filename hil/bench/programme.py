@@ -1,0 +1,177 @@
+"""From signals to DAQ volts: scales, the quiet before and after, and the bench's limits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hil.bench.file import BenchFile, ChannelEntry
+from hil.bench.shot import Shot
+from hil.errors import BadInput
+from hil.signals import INJECTED, INTEGRATOR, SECONDARY, TERTIARY, Samples, Signals, quantity_of, unit_of
+from instruments.amplifier import Rating
+from relay_under_test.compensation.methods import METHODS
+from relay_under_test.nameplate import Nameplate
+from relay_under_test.settings import RelaySettings
+
+QUIET_BEFORE_S = 0.01
+QUIET_AFTER_S = 0.05
+FADE_S = 0.002
+_CHECK_BLOCK = 1 << 16
+_RANGE_FIELDS = {
+    "i2_a": "range_a",
+    "u3_v": "range_u3_v",
+    "integrator_wb": "range_integrator_wb",
+    "voltage_v": "range_voltage_v",
+}
+
+
+@dataclass(frozen=True)
+class Route:
+    """How one signal gets from the DAQ to the relay, and back."""
+
+    wiring: ChannelEntry
+    scale_per_v: float
+    readback_per_v: float
+    peak: float
+    """The most that the path can carry, in the signal's unit."""
+    delay_s: float = 0.0
+
+
+def route_for(name: str, bench: BenchFile, rating: Rating | None, nameplate: Nameplate) -> Route:
+    wiring = bench.channels[name]
+    if rating is None:
+        scale = wiring.scale_per_v or nameplate.full_scale(name) / 10
+        route = Route(wiring, scale, scale, wiring.limit_v * scale)
+    else:
+        peak_a = min(rating.peak_a, wiring.limit_v * rating.gain_a_per_v, 10 * rating.monitor_a_per_v)
+        route = Route(wiring, rating.gain_a_per_v, rating.monitor_a_per_v, peak_a, rating.delay_s)
+    if quantity_of(name) == SECONDARY:
+        return replace(route, peak=min(route.peak, bench.limits.peak_a))
+    return route
+
+
+class Programme:
+    """All that one shot will output. It cannot be built for a waveform that is past a limit."""
+
+    def __init__(
+        self,
+        shot: Shot,
+        settings: RelaySettings,
+        bench: BenchFile,
+        ratings: Mapping[str, Rating],
+        rate_hz: float,
+    ) -> None:
+        self.shot, self.settings, self.rate_hz = shot, settings, rate_hz
+        duration_s = shot.stimulus.duration_s
+        if not duration_s <= bench.limits.duration_s:
+            raise self._refusal(
+                f"it lasts {duration_s:g} s; limits.duration_s is {bench.limits.duration_s:g}"
+            )
+        signals = shot.stimulus.signals(rate_hz)
+        self.signals = signals.through_ideal_ct() if shot.ideal_ct else signals
+        self._require_whole(self.signals)
+
+        ranges = {
+            _RANGE_FIELDS[quantity_of(name)]: wiring.relay_range
+            for name, wiring in bench.channels.items()
+            if wiring.relay_range
+        }
+        self.nameplate = replace(shot.stimulus.nameplate() or Nameplate(), **ranges)  # type: ignore[arg-type]
+        self.routes = {
+            name: route_for(name, bench, ratings.get(bench.channels[name].amplifier or ""), self.nameplate)
+            for name in self._injected(bench)
+        }
+
+        fade = round(FADE_S * rate_hz)
+        self._fade = np.sin(np.pi / 2 * np.arange(fade) / fade) ** 2
+        self.first = round(QUIET_BEFORE_S * rate_hz) + fade
+        self.end = self.first + self.signals.samples
+        self.tail = fade + round(QUIET_AFTER_S * rate_hz)
+        self.samples = self.end + self.tail
+        self.inception_s = self.first / rate_hz + self.signals.inception_s
+        self.peaks: dict[str, float] = {}
+        for name in self.routes:
+            self._require_within_limits(name, bench)
+
+    def wanted(self, name: str, start: int, stop: int) -> Samples:
+        """A signal over any stretch of the shot: quiet, faded in, itself, faded out, quiet."""
+        values = self.signals.channels[name]
+        block = np.zeros(stop - start)
+        for at, part in (
+            (self.first - len(self._fade), values[0] * self._fade),
+            (self.first, values),
+            (self.end, values[-1] * self._fade[::-1]),
+        ):
+            low, high = max(start, at), min(stop, at + len(part))
+            if low < high:
+                block[low - start : high - start] = part[low - at : high - at]
+        return block
+
+    def volts(self, start: int, stop: int) -> Samples:
+        """What the DAQ outputs, a row for each route."""
+        return np.array(
+            [self._command(name, start, stop) / route.scale_per_v for name, route in self.routes.items()]
+        )
+
+    def _command(self, name: str, start: int, stop: int) -> Samples:
+        """The signal, sent early by its path's delay so that all channels reach the relay together."""
+        early = self.routes[name].delay_s * self.rate_hz
+        if early == 0:
+            return self.wanted(name, start, stop)
+        whole = math.floor(early)
+        x = early - whole
+        cubic = [-x * (x - 1) * (x - 2) / 6, (x * x - 1) * (x - 2) / 2, -x * (x + 1) * (x - 2) / 2]
+        cubic.append(x * (x * x - 1) / 6)
+        return np.correlate(self.wanted(name, start + whole - 1, stop + whole + 2), cubic)
+
+    def _injected(self, bench: BenchFile) -> list[str]:
+        method = self.settings.method
+        needs = METHODS[method].needs
+        offered = [name for name in self.signals.channels if quantity_of(name) in INJECTED]
+        if not offered:
+            raise self._refusal(f"it has none of the signals {', '.join(INJECTED)}")
+        if absent := sorted(set(needs) - {quantity_of(name) for name in offered}):
+            raise self._refusal(f"method '{method}' needs {' and '.join(absent)}, which it does not have")
+        spare = {TERTIARY, INTEGRATOR} - set(needs)
+        if unwired := [n for n in offered if n not in bench.channels and quantity_of(n) not in spare]:
+            raise self._refusal(f"bench '{bench.name}' has no channel for {', '.join(unwired)}")
+        # A winding that the method ignores is left out, so that it cannot put the shot past a limit.
+        return [name for name in offered if quantity_of(name) not in spare]
+
+    def _require_whole(self, signals: Signals) -> None:
+        if not signals.channels or not signals.samples:
+            raise self._refusal("it has no samples")
+        if signals.rate_hz != self.rate_hz or signals.duration_s > self.shot.stimulus.duration_s + 0.01:
+            raise self._refusal("its waveforms have not the rate and duration that were asked for")
+        if not 0 <= signals.inception_s < signals.duration_s:
+            raise self._refusal(f"its inception, at {signals.inception_s:g} s, is outside its waveforms")
+        for name, values in signals.channels.items():
+            if len(values) != signals.samples:
+                raise self._refusal(f"{name} has {len(values)} samples, not {signals.samples}")
+            if not (finite := np.isfinite(values)).all():
+                raise self._refusal(f"{name} is NaN or infinite at {finite.argmin() / self.rate_hz:.6f} s")
+
+    def _require_within_limits(self, name: str, bench: BenchFile) -> None:
+        peak = squares = 0.0
+        for start in range(0, self.samples, _CHECK_BLOCK):
+            block = self._command(name, start, min(start + _CHECK_BLOCK, self.samples))
+            peak = max(peak, float(np.abs(block).max()))
+            squares += float(np.square(block).sum())
+        self.peaks[name] = peak
+        route, unit = self.routes[name], unit_of(name)
+        if peak > route.peak:
+            raise self._refusal(
+                f"{name} peaks at {peak:.4g} {unit}; the bench's limit is {route.peak:g} {unit}"
+            )
+        i2t = squares / self.rate_hz
+        if quantity_of(name) == SECONDARY and i2t > bench.limits.i2t_a2s:
+            raise self._refusal(
+                f"{name} has an I²t of {i2t:.4g} A²s; limits.i2t_a2s is {bench.limits.i2t_a2s:g}"
+            )
+
+    def _refusal(self, cause: str) -> BadInput:
+        return BadInput(f"shot '{self.shot.label}' was refused: {cause}")

@@ -1,0 +1,62 @@
+"""Proof that the relay got what was commanded. A difference is the bench's fault, never the relay's."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hil.bench.programme import Programme
+from hil.errors import BenchFault
+from hil.signals import INTEGRATOR, TERTIARY, Samples, quantity_of, unit_of
+
+# Sixteen steps of a 16-bit input: above its noise, and 25 mA on the default amplifier.
+FLOOR_V = 0.005
+_GAIN_TOLERANCE_PCT = 0.5
+# In saturation a small flux error is a large current error, so the flux channels are held closer.
+_FLUX_GAIN_TOLERANCE_PCT = 0.1
+
+
+class ReadbackCheck:
+    """Compares one channel with its command, sample by sample while the shot runs and in gain at its end."""
+
+    def __init__(self, name: str, programme: Programme) -> None:
+        self._name, self._programme = name, programme
+        self._unit = unit_of(name)
+        route = programme.routes[name]
+        self._floor = FLOOR_V * route.readback_per_v
+        self._tolerance = self._floor + route.wiring.peak_tolerance_pct / 100 * programme.peaks[name]
+        is_flux = quantity_of(name) in (TERTIARY, INTEGRATOR)
+        usual_pct = _FLUX_GAIN_TOLERANCE_PCT if is_flux else _GAIN_TOLERANCE_PCT
+        self._gain_tolerance_pct = route.wiring.gain_tolerance_pct or usual_pct
+        self._wanted_squares = self._error_products = 0.0
+
+    def compare(self, start: int, seen: Samples) -> None:
+        wanted = self._programme.wanted(self._name, start, start + len(seen))
+        error = seen - wanted
+        size = np.abs(error)
+        if not size.max() <= self._tolerance:
+            at = int(np.argmin(size <= self._tolerance))
+            ms = 1e3 * ((start + at) / self._programme.rate_hz - self._programme.inception_s)
+            raise BenchFault(
+                f"{self._name} read back as {seen[at]:.4g} {self._unit} where {wanted[at]:.4g} {self._unit} was "
+                f"commanded, {ms:.2f} ms from inception (tolerance {self._tolerance:.3g} {self._unit}); "
+                "check the wiring, the scales and the amplifier's gain and bandwidth"
+            )
+        self._wanted_squares += float((wanted * wanted).sum())
+        self._error_products += float((error * wanted).sum())
+
+    def require_gain(self) -> None:
+        # A signal near the floor is too coarse for its gain to mean anything.
+        if self._programme.peaks[self._name] < 10 * self._floor or not self._wanted_squares:
+            return
+        error_pct = 100 * self._error_products / self._wanted_squares
+        noise_pct = 100 * self._floor / self._wanted_squares**0.5
+        if abs(error_pct) > self._gain_tolerance_pct + noise_pct:
+            raise BenchFault(
+                f"{self._name} read back with a gain error of {error_pct:+.2f} % "
+                f"(tolerance {self._gain_tolerance_pct:g} %); check its scale and the amplifier's gain"
+            )
+
+    def require_zero(self, seen: Samples) -> None:
+        left = float(np.abs(seen).mean())
+        if not left <= self._floor:
+            raise BenchFault(f"{self._name} still read {left:.3g} {self._unit} after its output was zeroed")

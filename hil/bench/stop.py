@@ -1,0 +1,57 @@
+"""The request to stop, from a button, a signal or another thread."""
+
+from __future__ import annotations
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+from hil.errors import Stopped
+
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+
+
+class StopSwitch:
+    """Shots look at it between blocks, so a stop never breaks into a driver or into making safe."""
+
+    def __init__(self) -> None:
+        self._reason: str | None = None
+        self._interruptible = False
+
+    def press(self, reason: str = "stopped by the operator") -> None:
+        self._reason = self._reason or reason
+
+    def check(self) -> None:
+        if self._reason:
+            raise Stopped(self._reason)
+
+    @contextmanager
+    def interruptible(self, allowed: bool = True) -> Iterator[None]:
+        """Inside, a signal raises at once. That is for a procedure's own code, which may never look."""
+        before, self._interruptible = self._interruptible, allowed
+        try:
+            yield
+        finally:
+            self._interruptible = before
+
+    @contextmanager
+    def on_signals(self) -> Iterator[None]:
+        """Let Ctrl-C and termination press the switch. Only the main thread can have that."""
+        is_main = threading.current_thread() is threading.main_thread()
+        numbers = [getattr(signal, name) for name in _SIGNALS if is_main and hasattr(signal, name)]
+        # A hang-up that is ignored means nohup: the run is meant to outlive its terminal.
+        numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
+        before = [signal.signal(number, self._handle) for number in numbers]
+        try:
+            yield
+        finally:
+            for number, handler in zip(numbers, before, strict=True):
+                signal.signal(number, handler)
+
+    def _handle(self, number: int, _frame: FrameType | None) -> None:
+        self.press("stopped by " + ("Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name))
+        if self._interruptible:
+            self._interruptible = False
+            self.check()

@@ -1,0 +1,39 @@
+"""The commands, gathered."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from hil.cli import compensate, listing, record, report, run, simulate
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+app.command()(run.run)
+app.command("list")(listing.show_list)
+app.command()(simulate.simulate)
+app.command()(compensate.compensate)
+app.command()(report.report)
+app.add_typer(record.app, name="record")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"hil {version('hil')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _hil(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Test protective relays under CT saturation.
+
+    Exit codes: 0 pass, 1 fail, 2 bad input (nothing was injected), 3 bench fault or abort.
+    """

@@ -1,0 +1,44 @@
+"""`hil run`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def run(
+    procedure: Annotated[str, typer.Argument(help="A shipped procedure (see `hil list`) or a .py file.")],
+    bench: Annotated[
+        str | None, typer.Option(metavar="NAME|FILE", help="A built-in bench or a bench file.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="A parameter or relay setting (`hil list PROCEDURE`)."
+        ),
+    ] = None,
+    params: Annotated[Path | None, typer.Option(metavar="FILE", help="Parameters in a TOML file.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder; by default a new one under runs/.")
+    ] = None,
+) -> None:
+    """Run a procedure: inject, capture, score and report."""
+    from hil.bench.file import DEFAULT_BENCH
+    from hil.cli.display import ProgressBar, show_results
+    from hil.inputs.assignments import parse_assignments
+    from hil.runs.runner import run_procedure
+
+    values = parse_assignments(assignments or [])
+    with ProgressBar() as progress:
+        finished = run_procedure(
+            procedure,
+            values,
+            bench=bench or DEFAULT_BENCH,
+            params_file=params,
+            out=out,
+            listener=progress.follow,
+        )
+    show_results(finished.results, finished.report)
+    raise typer.Exit(finished.exit_code)

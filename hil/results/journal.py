@@ -1,0 +1,114 @@
+"""The journal: one JSON line for each thing that a run did. All else in the run folder derives from it."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from hil.results.model import (
+    Chart,
+    Measurement,
+    RunHeader,
+    RunResults,
+    RunVerdict,
+    Section,
+    ShotResults,
+    Stored,
+    Table,
+    worst,
+)
+
+
+class RunStarted(Stored):
+    kind: Literal["run"] = "run"
+    header: RunHeader
+
+
+class SectionStarted(Stored):
+    kind: Literal["section"] = "section"
+    title: str
+    description: str = ""
+
+
+class SectionExtended(Stored):
+    kind: Literal["section-extended"] = "section-extended"
+    title: str
+    notes: tuple[str, ...] = ()
+    charts: tuple[Chart, ...] = ()
+    tables: tuple[Table, ...] = ()
+
+
+class ShotFinished(Stored):
+    kind: Literal["shot"] = "shot"
+    shot: ShotResults
+    observed: dict[str, Any]
+    """What the procedure is told of the shot, beside its contacts."""
+
+
+class ShotExtended(Stored):
+    kind: Literal["shot-extended"] = "shot-extended"
+    number: int
+    measurements: tuple[Measurement, ...] = ()
+    notes: tuple[str, ...] = ()
+    marks: dict[str, float] = Field(default_factory=dict)
+
+
+class RunEnded(Stored):
+    kind: Literal["end"] = "end"
+    verdict: RunVerdict
+    reason: str
+    finished: str
+
+
+Entry = Annotated[
+    RunStarted | SectionStarted | SectionExtended | ShotFinished | ShotExtended | RunEnded,
+    Field(discriminator="kind"),
+]
+
+
+class Ledger:
+    """The results that a journal's entries add up to. Without its last entry, a run is an aborted one."""
+
+    def __init__(self, header: RunHeader) -> None:
+        self.header = header
+        self.sections: dict[str, Section] = {}
+        self.shots: list[ShotResults] = []
+        self._end: RunEnded | None = None
+
+    def apply(self, entry: Entry) -> None:
+        match entry:
+            case SectionStarted():
+                self.sections[entry.title] = Section(title=entry.title, description=entry.description)
+            case SectionExtended():
+                section = self.sections[entry.title]
+                parts = {
+                    key: getattr(section, key) + getattr(entry, key) for key in ("notes", "charts", "tables")
+                }
+                self.sections[entry.title] = section.model_copy(update=parts)
+            case ShotFinished():
+                self.shots.append(entry.shot)
+            case ShotExtended():
+                shot = self.shots[entry.number - 1]
+                measurements = shot.measurements + entry.measurements
+                self.shots[entry.number - 1] = shot.model_copy(
+                    update={
+                        "measurements": measurements,
+                        "verdict": worst(measurement.verdict for measurement in measurements),
+                        "notes": shot.notes + entry.notes,
+                        "marks": shot.marks | entry.marks,
+                    }
+                )
+            case RunEnded():
+                self._end = entry
+
+    def results(self) -> RunResults:
+        end = self._end
+        return RunResults(
+            **dict(self.header),
+            verdict=end.verdict if end else "aborted",
+            reason=end.reason if end else "The run did not reach its end.",
+            finished=end.finished if end else None,
+            sections=tuple(self.sections.values()),
+            shots=tuple(self.shots),
+        )

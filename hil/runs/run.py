@@ -1,0 +1,142 @@
+"""The run, as a procedure sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from hil.bench.shot import Shot
+from hil.inputs.assignments import merged
+from hil.inputs.validation import validated
+from hil.power.case import Case
+from hil.power.ct import CT
+from hil.power.fault import Fault
+from hil.results.journal import SectionExtended, SectionStarted
+from hil.results.model import Chart, Table
+from hil.runs.events import Planned
+from hil.runs.firing import Firing
+from hil.runs.result import Result
+from hil.scoring.timing import Accuracy, Timing, timing
+from relay_under_test.settings import RelaySettings
+
+
+class Run:
+    """Fires shots and collects what goes in the report. It is the same on every bench."""
+
+    def __init__(self, firing: Firing, ct: CT) -> None:
+        self._firing, self._ct = firing, ct
+        self._ledger = firing.recorder.ledger
+        self._section: str | None = None
+        self._planned = 0
+
+    @property
+    def settings(self) -> RelaySettings:
+        """The relay's stated settings: the bench file's, with this run's changes."""
+        return self._firing.settings
+
+    @property
+    def accuracy(self) -> Accuracy:
+        """The relay's declared accuracy."""
+        return self._firing.bench.file.relay.accuracy
+
+    @property
+    def ct(self) -> CT:
+        return self._ct
+
+    @property
+    def seed(self) -> int:
+        """For a procedure's own random choices."""
+        return self._ledger.header.seed
+
+    @property
+    def can_set_relay(self) -> bool:
+        """Whether a shot may bring settings of its own."""
+        return self._firing.bench.relay.settable
+
+    @property
+    def contacts(self) -> tuple[str, ...]:
+        """The names of the contacts that are wired."""
+        return tuple(self._firing.bench.file.contacts)
+
+    def settings_with(self, **changes: Any) -> RelaySettings:
+        """The stated settings with changes, such as `instantaneous={"enabled": False}`."""
+        return validated(RelaySettings, merged(self.settings.model_dump(), changes), "relay settings")
+
+    def case(
+        self,
+        current_a: float,
+        *,
+        burden_ohm: float | None = None,
+        burden_h: float | None = None,
+        remanence: float | None = None,
+        **fault: Any,
+    ) -> Case:
+        """A fault through the run's CT at the relay's rated frequency. Other keywords go to `Fault`."""
+        return Case(
+            frequency_hz=self.settings.frequency_hz,
+            fault=validated(Fault, {"current_a": current_a, **fault}, "fault"),
+            ct=self._ct.with_burden(burden_ohm, burden_h, remanence),
+        )
+
+    def timing(
+        self, current_a: float, settings: RelaySettings | None = None, *, offset: bool = False
+    ) -> Timing:
+        """When the relay should trip at a secondary rms current, by closed form and declared accuracy."""
+        return timing(settings or self.settings, self.accuracy, current_a, offset)
+
+    def fire(self, shot: Shot) -> Result:
+        if not isinstance(shot, Shot):
+            raise TypeError(f"fire() takes a Shot(label, stimulus), not a {type(shot).__name__}")
+        self._plan(1)
+        return self._firing.fire(shot, self._current_section())
+
+    def fire_all(self, shots: Iterable[Shot]) -> list[Result]:
+        """Fire shots that do not depend on each other. If one is past a limit, none is fired."""
+        batch = list(shots)
+        self.vet(batch)
+        self._plan(len(batch))
+        return [self.fire(shot) for shot in batch]
+
+    def vet(self, shots: Iterable[Shot]) -> None:
+        """Refuse now any shot that the bench would refuse later. Nothing is output."""
+        for shot in shots:
+            self._firing.programme(shot)
+
+    @contextmanager
+    def section(self, title: str, description: str = "") -> Iterator[None]:
+        """One test, under its own heading in the report."""
+        outer, self._section = self._section, self._start_section(title, description)
+        try:
+            yield
+        finally:
+            self._section = outer
+
+    def note(self, text: str) -> None:
+        self._firing.record(SectionExtended(title=self._current_section(), notes=(text,)))
+
+    def chart(self, chart: Chart) -> None:
+        self._firing.record(SectionExtended(title=self._current_section(), charts=(chart,)))
+
+    def table(self, title: str, columns: Sequence[str], rows: Iterable[Sequence[float | str | None]]) -> None:
+        table = Table(title=title, columns=tuple(columns), rows=tuple(tuple(row) for row in rows))
+        self._firing.record(SectionExtended(title=self._current_section(), tables=(table,)))
+
+    def _plan(self, more: int) -> None:
+        if (total := len(self._ledger.shots) + more) > self._planned:
+            self._planned = total
+            self._firing.recorder.tell(Planned(total))
+
+    def _current_section(self) -> str:
+        name = self._ledger.header.procedure
+        if self._section is None and name not in self._ledger.sections:
+            self._start_section(name, "")
+        return self._section or name
+
+    def _start_section(self, title: str, description: str) -> str:
+        unique, number = title or "Untitled", 1
+        while unique in self._ledger.sections:
+            number += 1
+            unique = f"{title} ({number})"
+        self._firing.record(SectionStarted(title=unique, description=description))
+        return unique

@@ -1,0 +1,23 @@
+from __future__ import annotations
+
+from typing import Annotated
+
+from hil import Param, Run
+from procedures.ct_saturation import BURDENS, INCEPTIONS_DEG, Burdens, Currents, Inceptions, ct_saturation
+from procedures.overcurrent_timing import overcurrent_timing
+from procedures.pickup import pickup
+from procedures.transient_overreach import transient_overreach
+
+
+def acceptance(
+    run: Run,
+    repeats: Annotated[int, Param("Pickup ramps", ge=1, le=100)] = 3,
+    currents_a: Currents = (),
+    burdens_ohm: Burdens = BURDENS,
+    inceptions_deg: Inceptions = INCEPTIONS_DEG,
+) -> None:
+    """A lab's acceptance test: pickup, timing, transient overreach, then CT saturation."""
+    pickup(run, repeats)
+    overcurrent_timing(run)
+    transient_overreach(run)
+    ct_saturation(run, currents_a, burdens_ohm, inceptions_deg)
