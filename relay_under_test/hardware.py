@@ -28,7 +28,7 @@ class RelayHardware(_Part):
     """The defaults describe a relay whose gains and offsets have been calibrated out."""
 
     anti_alias_hz: float = Field(
-        2000.0, ge=100, le=1e6, description="Cutoff of the second-order Butterworth filter on each input"
+        3000.0, ge=100, le=1e6, description="Cutoff of the second-order Butterworth filter on each input"
     )
     adc_bits: int = Field(12, ge=8, le=24)
     noise_steps: float = Field(0.5, ge=0, le=1000, description="Rms noise ahead of the ADC, in its steps")

@@ -15,7 +15,7 @@ MAX_BOUNCES = 3
 
 
 class Contact:
-    """A normally open contact. It moves only if its coil holds for the whole delay, and bounces on closing."""
+    """Normally open. It moves only if its coil holds for the whole delay, and bounces on closing."""
 
     def __init__(self, operate: float, release: float, bounce: float, random: np.random.Generator) -> None:
         self._operate, self._release, self._bounce = operate, release, bounce
