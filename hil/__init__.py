@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from hil.runs.run import Run as Run
     from hil.runs.runner import run_procedure as run_procedure
     from hil.scoring.curves import retained_progress as retained_progress
+    from hil.scoring.ideal_relay import TripWindow as TripWindow
     from hil.scoring.ideal_relay import trip_window as trip_window
     from hil.scoring.timing import Timing as Timing
     from hil.signals import Signals as Signals
@@ -51,7 +52,7 @@ _EXPORTS = {
     "hil.runs.run": ("Run",),
     "hil.runs.runner": ("run_procedure",),
     "hil.scoring.curves": ("retained_progress",),
-    "hil.scoring.ideal_relay": ("trip_window",),
+    "hil.scoring.ideal_relay": ("TripWindow", "trip_window"),
     "hil.scoring.timing": ("Timing",),
     "hil.signals": ("Signals",),
     "relay_under_test.settings": ("RelaySettings",),
