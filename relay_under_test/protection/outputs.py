@@ -83,9 +83,15 @@ class SyncPin:
         return levels.repeat(bounds[1:] - bounds[:-1]), numbers[toggles]
 
     def _spacing(self) -> int:
-        # A Galois LFSR. Eight shifts give new low bits and, being coprime to 65,535, keep its full period.
-        register = self._register
-        for _ in range(8):
-            register = (register >> 1) ^ (SYNC_TAPS if register & 1 else 0)
-        self._register = register
-        return SYNC_SHORTEST + (register & 31)
+        self._register = (self._register >> 8) ^ _FEEDBACK[self._register & 255]
+        return SYNC_SHORTEST + (self._register & 31)
+
+
+def _shifted(register: int) -> int:
+    """A Galois LFSR. Eight shifts give new low bits and, being coprime to 65,535, keep its full period."""
+    for _ in range(8):
+        register = (register >> 1) ^ (SYNC_TAPS if register & 1 else 0)
+    return register
+
+
+_FEEDBACK = tuple(_shifted(low_byte) for low_byte in range(256))

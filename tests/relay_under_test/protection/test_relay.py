@@ -109,3 +109,13 @@ def test_four_sync_spacings_identify_themselves():
     spacings = np.diff(SyncPin().follow(numbers, numbers + 0.5, 0, len(numbers))[1], prepend=0)
     assert (spacings.min(), spacings.max()) == (11, 42)
     assert len(set(zip(*(spacings[n : 65_535 + n].tolist() for n in range(4)), strict=True))) == 65_535
+
+
+def test_sync_follows_the_documented_rule():
+    register, expected = 0xACE1, [0]
+    for _ in range(500):
+        for _ in range(8):
+            register = (register >> 1) ^ (0xB400 if register & 1 else 0)
+        expected.append(expected[-1] + 11 + (register & 31))
+    numbers = np.arange(expected[-1] + 1)
+    assert SyncPin().follow(numbers, numbers + 0.5, 0, len(numbers))[1].tolist() == expected[1:]
