@@ -19,7 +19,7 @@ Triple = tuple[float, float, float]
 Matrix = tuple[Triple, Triple, Triple]
 
 # Of each channel's peak so far. It bounds a quadratic's error, and the rows come from a cubic.
-TOLERANCE = 2e-4
+TOLERANCE = 1e-4
 # Where u3 truly jumps no step is short enough, so one of this length is taken as it comes.
 SHORTEST_STEP_S = 1e-9
 _NEWTON_ROUNDS = 8
@@ -100,10 +100,11 @@ def _evaluate(starts: Samples, cubics: Samples, x: float, near: int) -> tuple[fl
 def _roughness(cubic: Triple, at_corner: bool) -> float:
     """How far the quadratic through the stages misses the step's start.
 
-    A corner in the core's curve can cancel that by chance, so there the bend counts as well.
+    Across a corner of the core's curve the method loses its order, so there any bend counts in full.
     """
-    miss = 0.1 * abs(cubic[2])
-    return max(miss, 0.1 * abs(cubic[1] + 1.5 * cubic[2])) if at_corner else miss
+    if at_corner:
+        return max(abs(cubic[2]), abs(cubic[1] + 1.5 * cubic[2]))
+    return _C1 * _C2 * abs(cubic[2])
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

@@ -50,7 +50,7 @@ def fault_through_ct(
     spacing_s, longest_s = cycle_s / _KNOTS_PER_CYCLE, cycle_s / _FEWEST_STEPS_PER_CYCLE
 
     def knots_over(length_s: float) -> Samples:
-        return np.arange(math.ceil(length_s / spacing_s) + 1) * spacing_s
+        return np.arange(math.ceil(length_s / spacing_s) + 1, dtype=np.float64) * spacing_s
 
     knots_s = knots_over(fault.duration_s)
     tau_s = fault.time_constant_s(frequency_hz)
