@@ -7,11 +7,13 @@ import re
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
-_LOOK_ALIKES = str.maketrans("−–\xa0\u202f\u2009’", "--   '")
+_LOOK_ALIKES = str.maketrans("−–\xa0\u202f\u2009’", "--   '") | {
+    0xFEE0 + code: code for code in range(33, 127)
+}
 
 
 def tidy(text: str) -> str:
-    """Without outer spaces, and with typographic minus signs and spaces made plain."""
+    """Without outer spaces, and with typographic signs and full-width digits made plain."""
     return (text if text.isascii() else text.translate(_LOOK_ALIKES)).strip()
 
 

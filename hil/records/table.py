@@ -27,6 +27,7 @@ _HEADER_WITHIN_LINES = 200
 _BLOCK_ROWS = 10_000
 _BLANK = ' \t;,|"\xa0'
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null")
+_UNIT = re.compile(r"[kmuµM]?(?:s|A|V|Wb)|")
 # A comma that cannot be a thousands separator.
 _DECIMAL_COMMA = re.compile(r",(?:\d{1,2}(?!\d)|\d{4}|\d+[eE])|(?<![\d.,])0,\d|\d{4},\d|\.\d{3},\d")
 
@@ -66,8 +67,10 @@ def load_table(
         header = [_name(cell) for cell in _cells(lines[at], separator)]
         while len(header) > 1 and not header[-1]:
             header.pop()
-        wanted = _match(header, required, optional, all_columns, f"{path}: line {at + 1}")
         kept = [index for index in range(at + 1, len(lines)) if _has_content(lines[index])]
+        if kept and (with_units := _with_units(header, _cells(lines[kept[0]], separator))):
+            header, kept = with_units, kept[1:]
+        wanted = _match(header, required, optional, all_columns, f"{path}: line {at + 1}")
         if not kept:
             raise BadInput(f"{path}: has a header but no rows")
         rows = [lines[index] for index in kept]
@@ -148,6 +151,17 @@ def _find_header(head: list[str], names: list[str], path: str | Path) -> tuple[i
         raise BadInput(f"{path}: found no header with rows of numbers under it; name the columns{expected}")
     *_, at, separator = max(candidates)
     return -at, separator
+
+
+def _with_units(header: list[str], cells: list[str]) -> list[str] | None:
+    """The header with a row of units folded in, so that t_s over "ms" no longer passes for seconds."""
+    units = [cell.strip(" []()") for cell in cells[: len(header)]]
+    if len(units) < len(header) or not any(units) or not all(map(_UNIT.fullmatch, units)):
+        return None
+    return [
+        name if not unit or re.search(rf"[_(\[]{unit}[)\]]?$", name, re.IGNORECASE) else f"{name} [{unit}]"
+        for name, unit in zip(header, units, strict=True)
+    ]
 
 
 def _match(

@@ -79,7 +79,7 @@ def test_field_record_matches_the_comtrade_package(field_records, expected):
         (CFG, DAT),
         (BINARY_CFG, BINARY_DAT + b"\x1a\x1a"),
         (CFG.lower().replace("\n", " \r\n\r\n").replace(",", " , "), DAT.replace("\n", ",\r\n") + "\x1a"),
-        (CFG.encode("utf-16"), DAT.replace("99999", "").encode("utf-16")),
+        (f"# Ток\n{CFG}".encode("utf-16"), DAT.replace("99999", "").encode("utf-16")),
         (CFG.replace("IA", "IA, bay 2").replace("Trip,,,0", "Trip\0\0,0"), DAT),
         (CFG.replace(",", ";").replace(".", ","), DAT.replace(",", ";")),
         (CFG.replace("50\n1\n1000,4", "\n0\n0,4").replace("ASCII\n1", "ASCII"), DAT),

@@ -16,6 +16,7 @@ def path(tmp_path_factory):
     "text",
     [
         "t_s,i2_a\n0,1.5\n0.001,-2.125\n",
+        "t_s,i2\n[s],[A]\n０,1.5\n0.001,-2.125\n",
         "sep=;\r\nT_S ; I2 (A)\r\n0;1,5\r\n0,001;-2,125\r\n;\r\n",
         "Bay 4, 2024\n\ni2_a\tnote\tt_s\n1,5\tok\t0\n\n−2,125\t\t1e-3",
         '"t_s","i2_a",\n"0","1,5",\n"0,001","-2,125",\n',
@@ -43,6 +44,7 @@ def test_saved_forms_read_alike(path, text):
         ("t_s;i2_a\n0,5;1.200", "'1.200' is ambiguous"),
         ("t_s,i2_s\n0,1", "for 'i2_s', did you mean 'i2_a'"),
         ("t_s,i2_a,I2_A\n0,1,2", "more than once"),
+        ("t_s,i2_a\nms,A\n0,1", r"no column 't_s' among t_s \[ms\]"),
         ("t_s,i2_a\n", "no rows"),
         ("0,1\n1,2", "no header"),
         ("\n", "is empty"),

@@ -86,6 +86,8 @@ class _Line:
 
 def parse_cfg(text: str, source: str, warnings: list[str], first_line: int = 1) -> Config:
     lines = _split(text, source, first_line)
+    while len(lines) > 2 and lines[0].fields[0].startswith("#") and not _counts(lines[1]):
+        del lines[0]  # a comment above the station line
     if lines and _counts(lines[0]):
         lines.insert(0, _Line(source, [""]))  # neither station nor device is named
     if len(lines) < 2:
