@@ -3,7 +3,15 @@ from __future__ import annotations
 from typing import Annotated
 
 from hil import Param, Run
-from procedures.ct_saturation import BURDENS, INCEPTIONS_DEG, Burdens, Currents, Inceptions, ct_saturation
+from procedures.ct_saturation import (
+    BURDENS,
+    INCEPTIONS_DEG,
+    Burdens,
+    Currents,
+    Inceptions,
+    ct_saturation,
+    planned_faults,
+)
 from procedures.overcurrent_timing import overcurrent_timing
 from procedures.pickup import pickup
 from procedures.transient_overreach import transient_overreach
@@ -17,6 +25,8 @@ def acceptance(
     inceptions_deg: Inceptions = INCEPTIONS_DEG,
 ) -> None:
     """A lab's acceptance test: pickup, timing, transient overreach, then CT saturation."""
+    # The heaviest shots come last: have them refused, if they must be, before anything is injected.
+    planned_faults(run, currents_a, burdens_ohm, inceptions_deg)
     pickup(run, repeats)
     overcurrent_timing(run)
     transient_overreach(run)

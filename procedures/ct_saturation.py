@@ -48,6 +48,25 @@ def ct_saturation(
 
     Each fault is fired twice: through an ideal CT, and through the real one.
     """
+    faults = planned_faults(run, currents_a, burdens_ohm, inceptions_deg, remanence, max_error_pct)
+    with run.section("CT saturation", "Each fault goes through an ideal CT first, then the real one."):
+        _fire(run, faults, max_delay_ms)
+        if run.ct.preset != "pereira":
+            run.note("The paper's two cases are left out, since they need its CT.")
+            return
+    with run.section("The paper's cases", f"Pereira, Guerra and da Costa, “{PAPER_TITLE}”, 2012."):
+        _paper_cases(run, max_delay_ms)
+
+
+def planned_faults(
+    run: Run,
+    currents_a: Sequence[float],
+    burdens_ohm: Sequence[float | str],
+    inceptions_deg: Sequence[float],
+    remanence: float = 0.0,
+    max_error_pct: float | None = None,
+) -> list[_Fault]:
+    """Every combination. If the bench cannot inject one of them, this refuses them all."""
     faults = []
     currents_a = currents_a or [multiple * run.ct.rated_primary_a for multiple in (4, 6, 10)]
     for current_a, burden, inception_deg in product(currents_a, burdens_ohm, inceptions_deg):
@@ -57,14 +76,7 @@ def ct_saturation(
         label = f"{current_a:g} A, {burden} Ω, {inception_deg:g}°"
         faults.append(_Fault(label, case, max_error_pct or usual_pct))
     run.vet(shot for fault in faults for shot in with_reference(fault.label, fault.case))
-
-    with run.section("CT saturation", "Each fault goes through an ideal CT first, then the real one."):
-        _fire(run, faults, max_delay_ms)
-        if run.ct.preset != "pereira":
-            run.note("The paper's two cases are left out, since they need its CT.")
-            return
-    with run.section("The paper's cases", f"Pereira, Guerra and da Costa, “{PAPER_TITLE}”, 2012."):
-        _paper_cases(run, max_delay_ms)
+    return faults
 
 
 def _paper_cases(run: Run, max_delay_ms: float) -> None:

@@ -33,8 +33,8 @@ class Bench:
 
     def __exit__(self, *_: object) -> None:
         with ExitStack() as closing:
-            for part in (self.relay, self.daq, *self.amplifiers.values()):
-                closing.callback(part.close)
+            for close in (self.relay.close, self.daq.close, *(a.close for a in self.amplifiers.values())):
+                closing.callback(close)
             self.make_safe()
 
     @property
@@ -89,7 +89,7 @@ class Bench:
     def make_safe(self) -> None:
         """Outputs to zero and amplifiers off. Every step is tried, whatever the others do."""
         zeros = {channel.output: 0.0 for channel in self.file.channels.values()}
-        steps = [self.daq.finish, lambda: self.daq.hold(zeros)]
+        steps: list[Callable[[], None]] = [self.daq.finish, lambda: self.daq.hold(zeros)]
         steps += [amplifier.disable for amplifier in self.amplifiers.values()]
         failures: list[BaseException] = []
         for step in steps:

@@ -6,7 +6,7 @@ import inspect
 import re
 import types
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Union
@@ -115,7 +115,7 @@ def _choices(annotation: Any) -> list[Any]:
 def _from_text(value: Any, annotation: Any) -> Any:
     """Lists typed as "4,6,10" or "4,5; 6", decimal commas, and nothing at all for None."""
     choices = _choices(annotation)
-    is_list = any((typing.get_origin(choice) or choice) in (list, tuple) for choice in choices)
+    is_list = any((typing.get_origin(choice) or choice) in (list, tuple, Sequence) for choice in choices)
     if not isinstance(value, str):
         return [value] if is_list and isinstance(value, int | float) else value
     if type(None) in choices and (not value or (value.lower() == "none" and str not in choices)):
