@@ -95,8 +95,8 @@ def _paper_cases(run: Run, max_delay_ms: float) -> None:
     columns = ("Burden (Ω)", "Secondary, here", "Secondary, paper", "Compensated, here", "Compensated, paper")
     run.table("Largest sample error (%)", columns, rows)
     run.note(
-        f"The paper does not state its fault current. These shots use {PAPER_FAULT_A:g} A, as its plots suggest; "
-        "no one current gives both of its uncompensated figures, and none was fitted to them."
+        f"The paper does not state its fault current. These shots use {PAPER_FAULT_A:g} A, as its plots "
+        "suggest; no one current gives both of its uncompensated figures, and none was fitted to them."
     )
 
 

@@ -100,7 +100,8 @@ class Bench:
         if failures:
             causes = "; ".join(str(error) or type(error).__name__ for error in failures)
             raise BenchFault(
-                f"SAFE STATE NOT CONFIRMED: current may still flow. Switch the amplifier off by hand. ({causes})"
+                "SAFE STATE NOT CONFIRMED: current may still flow. "
+                f"Switch the amplifier off by hand. ({causes})"
             )
 
     def _require_wiring_fits(self) -> None:

@@ -37,7 +37,7 @@ class ReadbackCheck:
             at = int(np.argmin(size <= self._tolerance))
             ms = 1e3 * ((start + at) / self._programme.rate_hz - self._programme.inception_s)
             raise BenchFault(
-                f"{self._name} read back as {seen[at]:.4g} {self._unit} where {wanted[at]:.4g} {self._unit} was "
+                f"{self._name} read back as {seen[at]:.4g} {self._unit} where {wanted[at]:.4g} was "
                 f"commanded, {ms:.2f} ms from inception (tolerance {self._tolerance:.3g} {self._unit}); "
                 "check the wiring, the scales and the amplifier's gain and bandwidth"
             )

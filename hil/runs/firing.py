@@ -46,8 +46,6 @@ class Firing:
             programme = self.programme(shot)
             try:
                 return self._fire(programme, section)
-            except BadInput:
-                raise
             except BaseException as error:
                 self.fault = error
                 raise

@@ -69,7 +69,7 @@ def _type_like(default: object) -> Any:
 
 
 def sort_arguments(model: type[BaseModel], values: Mapping[str, Any], source: str) -> Arguments:
-    """Share values out among the procedure, the run and the relay. A name that two of them have goes to both."""
+    """Share values out among the procedure, the run and the relay. A shared name goes to both."""
     own, common, settings = model.model_fields, Common.model_fields, RelaySettings.model_fields
     spelling = {key.lower(): key for key in own}
     values = {key if key in own else spelling.get(key.lower(), key): value for key, value in values.items()}
@@ -82,7 +82,7 @@ def sort_arguments(model: type[BaseModel], values: Mapping[str, Any], source: st
             what = f" ({field.description})" if field.description else ""
             raise BadInput(f"{source}: {key}: is required{what}; give it as --set {key}=...")
     arguments = validated(model, typed, source)
-    # A procedure's default for a shared name is what the relay gets too, or the report would tell two stories.
+    # A procedure's default for a shared name is what the relay gets too, or the report would disagree.
     shared = {**{key: value for key, value in arguments if value is not None}, **values}
     return Arguments(
         arguments,

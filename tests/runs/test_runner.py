@@ -126,7 +126,8 @@ def test_the_command_line_overrides_a_parameter_file(run_body, tmp_path):
 
 def test_a_probe_sees_the_waveforms(run_body):
     body = "probes = {'peak': lambda capture: capture.channels['i2_a'].max()}\n"
-    body += "r = run.fire(Shot('p', States(60, [State(2, 0.1)]), probes=probes)); r.check('peak_a', r.probes['peak'])"
+    body += "r = run.fire(Shot('p', States(60, [State(2, 0.1)]), probes=probes))\n"
+    body += "r.check('peak_a', r.probes['peak'])"
     assert measurements(run_body(body), "peak_a")[0].value == pytest.approx(2 * 2**0.5, rel=0.003)
 
 
