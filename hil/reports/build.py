@@ -16,6 +16,7 @@ def write_reports(results: RunResults, folder: Path) -> None:
 
 
 def _replace(path: Path, text: str) -> None:
+    """A failure stays an OSError: after a run, it is no bad input."""
     partial = path.with_name(f"{path.name}.partial")
     try:
         partial.write_bytes(text.encode("utf-8"))

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -80,7 +81,13 @@ def _environment() -> Environment:
     )
     environment.globals.update(wording=wording, palette=palette)
     environment.filters.update(
-        verdict=shot_verdict, findings=findings, tally=_tally, flatten=_flatten, without=_without, when=_when
+        verdict=shot_verdict,
+        findings=findings,
+        tally=_tally,
+        ranges=_ranges,
+        flatten=_flatten,
+        without=_without,
+        when=_when,
     )
     return environment
 
@@ -127,6 +134,12 @@ def _tally(shots: Sequence[ShotResults]) -> str:
         for verdict in _WORST_FIRST
         if counts[verdict]
     )
+
+
+def _ranges(numbers: Sequence[int]) -> str:
+    """Such as "1–3, 7"."""
+    runs = ([n for _, n in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]))
+    return ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
 def _flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, str]:

@@ -26,11 +26,13 @@ from hil.reports.drawing import (
 )
 from hil.reports.palette import INK, MUTED, SERIES, SIGNALS
 from hil.results.model import ShotResults
-from hil.results.traces import ERROR, UNCOMPENSATED_ERROR, Traces, decimate
+from hil.results.traces import ERROR, UNCOMPENSATED_ERROR, Traces, decimate, envelope
 from hil.results.wording import format_value
 from hil.signals import COMPENSATED, FLUX, INTEGRATOR, PRIMARY, SECONDARY, VOLTAGE, Samples
 
 _COLUMNS = 600
+# Past this length the cycles merge into a block. A stretch of the envelope must then hold a whole cycle.
+_ENVELOPE_FROM_MS, _STRETCH_MS = 2500, 25
 _GAP, _LANE = 8, 14
 _MARK_SHAPES = ("diamond", "triangle", "square", "circle")
 # The primary is a broad line behind the others, so that it shows where they follow it.
@@ -125,7 +127,10 @@ def _add_line(axes: Axes, x: Any, y: Any, **style: Any) -> None:
 
 
 def _draw_panel(axes: Axes, panel: _Panel, time_ms: Samples) -> list[Key]:
-    lines = {name: decimate(time_ms, values, _COLUMNS) for name, values in panel.lines.items()}
+    length_ms = time_ms[-1] - time_ms[0]
+    dense = length_ms > _ENVELOPE_FROM_MS
+    thin, columns = (envelope, min(_COLUMNS, int(length_ms / _STRETCH_MS))) if dense else (decimate, _COLUMNS)
+    lines = {name: thin(time_ms, values, columns) for name, values in panel.lines.items()}
     everything = np.concatenate([values for _, values in lines.values()])
     everything = everything[np.isfinite(everything)]
     low, high = float(everything.min(initial=0)), float(everything.max(initial=0))
@@ -142,7 +147,7 @@ def _draw_panel(axes: Axes, panel: _Panel, time_ms: Samples) -> list[Key]:
     for name, (time, values) in lines.items():
         look, peak = SIGNALS[name], _peak(values)
         _add_line(axes, time, values, color=look.colour, linewidth=_LINE_WIDTHS.get(name, 0.9))
-        label = look.label
+        label = f"{look.label}: envelope" if dense else look.label
         if name == UNCOMPENSATED_ERROR:
             off_scale = ", off scale" if peak > max(-low, high) + margin else ""
             label += f" (peak {format_value(peak, '%', 3)}{off_scale})"
@@ -181,6 +186,6 @@ def _draw_lanes(axes: Axes, traces: Traces) -> list[Key]:
 
 
 def _contact_story(spans: tuple[tuple[float, float], ...]) -> str:
-    if not spans:
-        return "never active"
-    return "active before inception" if spans[0][0] < 0 else format_value(spans[0][0], "ms")
+    events = ["active before inception"] if spans and spans[0][0] < 0 else []
+    events += [format_value(on, "ms") for on, _ in spans if on >= 0][:1]
+    return ", then ".join(events) or "never active"

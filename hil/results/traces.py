@@ -88,6 +88,14 @@ def decimate(time: Samples, values: Samples, columns: int) -> tuple[Samples, Sam
     return time[kept], values[kept]
 
 
+def envelope(time: Samples, values: Samples, columns: int) -> tuple[Samples, Samples]:
+    """The highest value of each of `columns` stretches, then a NaN to lift the pen, then the lowest."""
+    starts = np.unique(np.linspace(0, len(values), columns, endpoint=False).astype(int))
+    middles = (time[starts] + np.append(time[starts[1:]], time[-1])) / 2
+    highest, lowest = np.fmax.reduceat(values, starts), np.fmin.reduceat(values, starts)
+    return np.concatenate([middles, [np.nan], middles]), np.concatenate([highest, [np.nan], lowest])
+
+
 def _active_spans(contact: Contact, end_s: float) -> list[tuple[float, float]]:
     edges = ([0.0] if contact.initially_active else []) + list(contact.edges_s)
     return list(zip(edges[::2], [*edges[1::2], end_s], strict=False))

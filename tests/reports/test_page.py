@@ -148,9 +148,10 @@ def test_charts_take_gaps_zeros_and_empty_series(tmp_path, log):
 
 def test_only_settings_that_differ_are_shown_with_a_shot(tmp_path):
     settings = {"method": "tertiary", "instantaneous": {"pickup_a": 3.0}}
-    shot = make_shot(settings=settings | {"instantaneous": {"pickup_a": 4.5}})
-    text = text_of(report(tmp_path, make_run(shot, settings=settings)))
+    shots = [make_shot(n, settings=settings | {"instantaneous": {"pickup_a": 4.5}}) for n in (1, 2, 4)]
+    text = text_of(report(tmp_path, make_run(*shots, settings=settings)))
     assert "Settings for this shot instantaneous.pickup_a 4.5 Record" in text
+    assert "1–2, 4 instantaneous.pickup_a 4.5" in text
 
 
 def test_same_results_give_the_same_bytes(tmp_path):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from hil.results.model import Contact
-from hil.results.traces import ERROR, UNCOMPENSATED_ERROR, decimate, load_traces, traces_of
+from hil.results.traces import ERROR, UNCOMPENSATED_ERROR, decimate, envelope, load_traces, traces_of
 from tests.reports.runs import make_shot, record_of, save_record, waveforms
 
 
@@ -35,6 +35,14 @@ def test_contacts_active_at_either_end_reach_that_end():
     contacts = traces_of(shot, record_of(waveforms())).contacts
     assert np.array(contacts["trip"]) == pytest.approx(np.array([(-50, 10), (50, 250)]), abs=0.05)
     assert contacts["start"] == ()
+
+
+def test_the_envelope_of_a_ramp_is_its_amplitude():
+    time = np.arange(60_000) / 10_000
+    at, edge = envelope(time, time * np.sin(2 * np.pi * 50 * time), 240)
+    assert edge[:240] == pytest.approx(at[:240], abs=0.013)
+    assert np.isnan(edge[240])
+    assert edge[241:] == pytest.approx(-at[241:], abs=0.013)
 
 
 @given(arrays(float, st.integers(1, 400), elements=st.floats(-9, 9) | st.just(np.nan)), st.integers(1, 30))
