@@ -10,8 +10,8 @@ NOTHING = "–"
 _DIGITS = 4
 _UNIT_SUFFIX = re.compile(r"(?<=.)_(ms|us|s|pct|a|v|wb|hz|deg|ohm|h|pu)$")
 _TITLES = {
-    "ideal_time_ms": "Operate time, ideal CT",
-    "delay_ms": "Delay against ideal CT",
+    "ideal_time_ms": "Ideal operate time",
+    "delay_ms": "Delay against ideal",
     "max_error_pct": "Largest sample error",
 }
 # Control characters, lone surrogates and non-characters: XML or UTF-8 cannot hold them.
