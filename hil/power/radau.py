@@ -23,6 +23,8 @@ TOLERANCE = 1e-4
 # Where u3 truly jumps no step is short enough, so one of this length is taken as it comes.
 SHORTEST_STEP_S = 1e-9
 _NEWTON_ROUNDS = 8
+# So many steps in a row of about the shortest length mean that the solution is lost.
+_MOST_SHORT_STEPS = 100_000
 
 _C1, _C2 = (4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10
 # From a quantity's rise at the three stages: its cubic's coefficients, and its slopes there, per step.
@@ -140,7 +142,7 @@ def integrate(
     scale_v = max(abs(u3), 1e-4 * peak_a * (resistance + inductance / longest_s), 1e-12)
     row_piece = drive_piece
 
-    h = longest_s / 4
+    h, short_steps = longest_s / 4, 0
     while t < end_s:
         last = t + 1.01 * h >= end_s
         if last:
@@ -193,7 +195,8 @@ def integrate(
         if error > 1 and h > 1.02 * SHORTEST_STEP_S:
             h = max(h * factor, SHORTEST_STEP_S)
             continue
-        if not math.isfinite(rise[2] + amps[2]):
+        short_steps = short_steps + 1 if h < 20 * SHORTEST_STEP_S else 0
+        if short_steps > _MOST_SHORT_STEPS or not math.isfinite(rise[2] + amps[2]):
             return math.nan, math.nan, math.nan
 
         leak = h / leak_s
