@@ -60,7 +60,12 @@ def replay(
 
     label = f"{fault.source}, {f'phase {fault.phase}' if fault.phase else fault.channel_name}"
     shot = Shot(label, fault, settings if run.can_set_relay else None)
-    twins = [Shot(f"{label}, ideal CT", fault, shot.settings, ideal_ct=True)] if model else []
+    twins = [shot.through_ideal_ct()] if model else []
+    try:
+        run.vet([shot, *twins])
+    except BadInput as error:
+        remedy = "a larger ratio scales the current down, start_s and end_s shorten it"
+        raise BadInput(f"{error}\nIn a replay, {remedy}, and a smaller burden_ohm lowers u3.") from None
     result, *ideal = run.fire_all([shot, *twins])
     for each in (result, *ideal):
         _judge(each, window)
@@ -150,11 +155,12 @@ def _judge(result: Result, window: TripWindow) -> None:
         return
     result.check("operate_time_ms", time_ms, expected=window.expected_ms)
     allowed = "a trip and no trip are both" if window.duty == "either" else "almost any operate time is"
-    result.not_applicable(
-        "trip_timing",
+    # Limits with no value: it is not measured, so no other check can carry the run to a pass.
+    why = (
         f"The fault is so near a pickup, or ends so near the operate time, that {allowed} within the "
-        "relay's declared accuracy. Choose other settings or a longer window.",
+        "relay's declared accuracy. Choose other settings or a longer window."
     )
+    result.check("trip_timing", None, low=window.low_ms, high=window.high_ms, unit="ms", note=why)
 
 
 def _compare(run: Run, result: Result, twin: Result | None, window: TripWindow) -> None:
@@ -169,10 +175,12 @@ def _compare(run: Run, result: Result, twin: Result | None, window: TripWindow) 
         ideal_ms, source = window.expected_ms, "An ideal relay with these settings and no contact delay"
     outcome = " does not trip" if ideal_ms is None else "" if twin else f", by element {window.element}"
     result.check("ideal_time_ms", ideal_ms, note=f"{source}{outcome}.")
-    if ideal_ms is not None:
+    if ideal_ms is None:
+        return
+    if window.duty != "must-trip":
         result.mark("ideal trip", ideal_ms)
-        if result.operate_time_ms is not None:
-            result.check("delay_ms", result.operate_time_ms - ideal_ms)
+    if result.operate_time_ms is not None:
+        result.check("delay_ms", result.operate_time_ms - ideal_ms)
 
 
 def _show_recorded_trip(result: Result, fault: Replay) -> None:

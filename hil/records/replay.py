@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hil.errors import BadInput
-from hil.records.disturbance import Disturbance, estimate_frequency_hz, find_disturbance, rms_between
+from hil.records.disturbance import estimate_frequency_hz, rms_between
 from hil.records.files import read_record
 from hil.records.mapping import (
     Choice,
@@ -27,6 +27,7 @@ from hil.records.ratio import parse_ratio, secondary_scale
 from hil.records.record import Record
 from hil.records.resample import resample
 from hil.records.stretches import Stretch, find_stretches
+from hil.records.window import check_times, choose_window
 from hil.signals import SECONDARY, Samples, Signals
 from relay_under_test.compensation.methods import method_named
 
@@ -34,9 +35,6 @@ if TYPE_CHECKING:
     from hil.power.ct import CT
     from relay_under_test.nameplate import Nameplate
 
-MAX_WINDOW_S = 120.0
-_DEFAULT_WINDOW_S = 10.0
-_MARGIN_S = 0.25
 _ENOUGH_A_CYCLE = 32
 _SPARE_SAMPLES = 64
 
@@ -120,7 +118,7 @@ def load_replay(
     """
     record = read_record(Path(path))
     try:
-        _check_times(start_s, end_s, inception_s)
+        check_times(start_s, end_s, inception_s)
         currents = choose_currents(record, channels, for_ct=ct is not None)
         given_ratio = None if ratio is None else parse_ratio(ratio)
         recorded = [record.analog[number - 1] for number in currents.numbers]
@@ -129,7 +127,7 @@ def load_replay(
         notes = [f"In the record, {warning.rstrip('.')}." for warning in record.warnings]
         frequency_hz = _frequency_hz(record, secondary_a, frequency_hz, notes)
         stretches = find_stretches(record, secondary_a, frequency_hz, start_s, end_s)
-        stretch, start_s, end_s, inception_s = _window(
+        stretch, start_s, end_s, inception_s = choose_window(
             stretches, frequency_hz, start_s, end_s, inception_s, notes
         )
         index = _faulted_phase(record, currents, stretch, frequency_hz, inception_s, end_s, notes)
@@ -167,14 +165,6 @@ def load_replay(
     )
 
 
-def _check_times(start_s: float | None, end_s: float | None, inception_s: float | None) -> None:
-    for name, time_s in (("start_s", start_s), ("end_s", end_s), ("inception_s", inception_s)):
-        if time_s is not None and not 0 <= time_s < math.inf:
-            raise BadInput(f"{name}: times count from 0 at the record's first sample, got {time_s:g}")
-    if end_s is not None and end_s <= (start_s or 0.0):
-        raise BadInput(f"end_s: must be after the start, {start_s or 0.0:g} s, got {end_s:g}")
-
-
 def _frequency_hz(record: Record, currents: list[Samples], given_hz: float | None, notes: list[str]) -> float:
     frequency_hz = record.frequency_hz if given_hz is None else given_hz
     if given_hz is None and not frequency_hz:
@@ -187,45 +177,6 @@ def _frequency_hz(record: Record, currents: list[Samples], given_hz: float | Non
     if not 45 <= frequency_hz <= 65:
         raise BadInput(f"frequency_hz: the line frequency must be from 45 to 65 Hz, got {frequency_hz:g}")
     return frequency_hz
-
-
-def _window(
-    stretches: list[Stretch],
-    frequency_hz: float,
-    start_s: float | None,
-    end_s: float | None,
-    inception_s: float | None,
-    notes: list[str],
-) -> tuple[Stretch, float, float, float]:
-    """The stretch to replay, with the window's start and end and the inception."""
-    low_s, high_s = start_s or 0.0, math.inf if end_s is None else end_s
-    if inception_s is not None:
-        stretches = [each for each in stretches if each.start_s <= inception_s < each.end_s]
-        if not stretches or not low_s <= inception_s < high_s:
-            raise BadInput(f"inception_s: {inception_s:g} s is not inside the waveform to be replayed")
-    search_s = low_s if inception_s is None else max(low_s, inception_s - _MARGIN_S)
-    found = ((each, find_disturbance(each, frequency_hz, search_s, high_s)) for each in stretches)
-    stretch, fault = next(((each, fault) for each, fault in found if fault), (stretches[0], None))
-    if inception_s is not None:
-        fault = Disturbance(inception_s, max(inception_s, fault.cleared_s) if fault else math.inf)
-        how = f"Inception was given as {inception_s:g} s."
-    elif fault:
-        how = f"Inception, found from the samples, is at {fault.inception_s:.4f} s."
-    else:
-        fault = Disturbance(max(low_s, stretch.start_s), math.inf)
-        how = "No fault inception was found, so times count from the window's start; inception_s sets it."
-    start_s = max(fault.inception_s - _MARGIN_S if start_s is None else start_s, stretch.start_s)
-    if end_s is None:
-        end_s = min(fault.cleared_s + _MARGIN_S, fault.inception_s + _DEFAULT_WINDOW_S)
-    end_s = min(end_s, stretch.end_s)
-    if end_s - fault.inception_s < 1 / frequency_hz:
-        raise BadInput(
-            f"less than a cycle lies between inception, {fault.inception_s:.4f} s, and {end_s:.4f} s"
-        )
-    if end_s - start_s > MAX_WINDOW_S:
-        raise BadInput(f"the window lasts {end_s - start_s:g} s; at most {MAX_WINDOW_S:g} s can be replayed")
-    notes.append(f"The record is replayed from {start_s:.4f} to {end_s:.4f} s of its own time. {how}")
-    return stretch, start_s, end_s, fault.inception_s
 
 
 def _faulted_phase(

@@ -65,7 +65,7 @@ def find_stretches(
     asked = [each for each in (start_s, end_s) if each is not None]
     if fitting := [stretch for stretch in found if all(stretch.holds(each) for each in asked)]:
         return fitting
-    spans = ", ".join(f"{each.start_s:.4f} to {each.end_s:.4f} s" for each in found[:10])
+    spans = list_spans(found)
     advice = f"set start_s and end_s within one of: {spans}" if found else "it holds no whole cycle to replay"
     low, high = (min(asked), max(asked)) if asked else (0.0, record.duration_s)
     met = np.flatnonzero((breaks > 0) & (time_s[1:] >= low) & (time_s[:-1] <= high))
@@ -76,6 +76,10 @@ def find_stretches(
     last = others[others > met[0]].min(initial=len(breaks))
     cause = _BREAKS[breaks[met[0]]]
     raise BadInput(f"the record {cause} from {time_s[first]:.4f} to {time_s[last]:.4f} s; {advice}")
+
+
+def list_spans(stretches: Sequence[Stretch]) -> str:
+    return ", ".join(f"{each.start_s:.4f} to {each.end_s:.4f} s" for each in stretches[:10])
 
 
 def _breaks(record: Record, channels: Sequence[Samples], period_s: float) -> np.ndarray:
