@@ -7,8 +7,22 @@ from hil.bench.programme import Programme
 from hil.bench.rig import Rig
 from hil.errors import BadInput
 from hil.results.model import Equipment
+from relay_under_test.hardware import RelayHardware
 from relay_under_test.protection.relay import RelayModel
 from relay_under_test.stream import Stream
+
+
+def twin_details(hardware: RelayHardware) -> dict[str, str]:
+    """The simulated hardware, for the report. Errors of zero are left out."""
+    details = {}
+    for key, value in hardware.model_dump().items():
+        each = (
+            {f"{key}.{name}": v for name, v in value.items() if v}
+            if isinstance(value, dict)
+            else {key: value}
+        )
+        details |= {name: f"{figure:g}" for name, figure in each.items()}
+    return details
 
 
 class ModelRelay:
@@ -17,7 +31,7 @@ class ModelRelay:
     settable = True
 
     def __init__(self, entry: RelayEntry, rig: Rig) -> None:
-        details = {key: str(value) for key, value in entry.twin.model_dump().items() if value != {}}
+        details = twin_details(entry.twin)
         self.equipment = Equipment(role="relay", model="Python relay model", simulated=True, details=details)
         self._entry, self._rig = entry, rig
         self._model: RelayModel | None = None
