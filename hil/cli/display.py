@@ -19,6 +19,7 @@ from hil.runs.events import Event, OutputLive, Planned
 _STYLES = {"pass": "green", "marginal": "yellow", "fail": "bold red", "not-measured": "bold red"}
 _STYLES |= {"aborted": "bold red"}
 _MAX_SHOTS = 100
+_SHORT_RUN_SHOTS = 4
 _PIPED_WIDTH = 140
 
 
@@ -65,12 +66,14 @@ class ProgressBar:
 
 def show_results(results: RunResults, report: Path) -> None:
     console = _console()
-    judged = [shot for shot in results.shots if shot.verdict != "info"]
+    # A short run shows its information too; a long one only what was judged.
+    short = len(results.shots) <= _SHORT_RUN_SHOTS
+    judged = [shot for shot in results.shots if shot.verdict != "info" or (short and shot.measurements)]
     shown = judged
     if len(judged) > _MAX_SHOTS:
         shown = [shot for shot in judged if shot.verdict != "pass"][:_MAX_SHOTS]
     if shown:
-        console.print(_table(shown))
+        console.print(_table(shown, short))
     if len(shown) < len(judged):
         console.print(f"{len(judged) - len(shown)} more judged shots are in the report.")
     show_verdict(results, report)
@@ -87,7 +90,7 @@ def show_verdict(results: RunResults, report: Path) -> None:
     console.print(f"Report: {report}", soft_wrap=True)
 
 
-def _table(shots: list[ShotResults]) -> Table:
+def _table(shots: list[ShotResults], with_info: bool) -> Table:
     table = Table("Shot", "Measurement", "Measured", "Limits", "Verdict", box=box.SIMPLE_HEAD, pad_edge=False)
     table.columns[2].justify = "right"
     section = None
@@ -97,7 +100,7 @@ def _table(shots: list[ShotResults]) -> Table:
             table.add_row(Text(section, "bold"))
         label = f"  {shot.label}"
         for measurement in shot.measurements:
-            if measurement.verdict != "info":
+            if with_info or measurement.verdict != "info":
                 verdict = Text(verdict_word(measurement.verdict), _STYLES.get(measurement.verdict, "dim"))
                 cells = (title_of(measurement.name), format_measured(measurement), format_limits(measurement))
                 table.add_row(label, *cells, verdict)
