@@ -57,7 +57,7 @@ def _largest(x: Triple) -> float:
     return max(abs(x[0]), abs(x[1]), abs(x[2]))
 
 
-@njit(error_model="numpy")
+@njit(forceinline=True, error_model="numpy")
 def _solve(second: float, first: Triple, diagonal: Triple, v: Triple) -> Triple:
     """x in (second·D² + D·diag(first) + diag(diagonal))·x = v, by Cramer's rule."""
     a = second * _DD[0][0] + _D[0][0] * first[0] + diagonal[0]
@@ -89,7 +89,7 @@ def _piece(starts: Samples, x: float, piece: int) -> int:
     return piece
 
 
-@njit
+@njit(forceinline=True)
 def _evaluate(starts: Samples, cubics: Samples, x: float, near: int) -> tuple[float, float, int]:
     """A piecewise cubic, its slope and the piece."""
     n = _piece(starts, x, near)
@@ -109,7 +109,7 @@ def _roughness(cubic: Triple, at_corner: bool) -> float:
     return _C1 * _C2 * abs(cubic[2])
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "arcp"})
 def integrate(
     circuit: tuple[float, float, float, float],
     core: tuple[Samples, Samples, Samples],

@@ -17,7 +17,7 @@ from hil.signals import FLUX, INTEGRATOR, PRIMARY, SECONDARY, TERTIARY, Samples
 
 _CHANNELS = (PRIMARY, SECONDARY, TERTIARY, FLUX, INTEGRATOR)
 _AT_REST = (0.0, 0.0, 0.0)
-_KNOTS_PER_CYCLE = 96
+_KNOTS_PER_CYCLE = 48
 _FEWEST_STEPS_PER_CYCLE = 24
 
 
@@ -54,7 +54,7 @@ def fault_through_ct(
 
     knots_s = knots_over(fault.duration_s)
     tau_s = fault.time_constant_s(frequency_hz)
-    if tau_s < 16 * spacing_s:
+    if tau_s < 8 * spacing_s:
         early_s = np.arange(256) * tau_s / 16
         knots_s = np.concatenate((early_s, knots_s[knots_s > 16 * tau_s]))
     current_a, slope = fault.fault_current(knots_s, frequency_hz)
@@ -108,7 +108,7 @@ def _solve(
     inception_s: float,
 ) -> dict[str, Samples]:
     out = np.zeros((len(_CHANNELS), samples))
-    time_s = np.arange(samples) / rate_hz - inception_s
+    time_s = np.arange(samples, dtype=np.float64) / rate_hz - inception_s
     split = min(samples, samples_before(inception_s, rate_hz))
     if before is not None:
         state = _advance(ct, before, -inception_s, 0.0, state, time_s[:split], out)

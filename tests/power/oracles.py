@@ -2,6 +2,7 @@
 
 import math
 import subprocess
+import sys
 import time
 from dataclasses import dataclass, replace
 
@@ -148,8 +149,16 @@ def by_scipy(rig, time_s, curve=pereira_curve, saturation_wb=SATURATION_WB):
     return dict(zip(CHANNELS, rows, strict=True))
 
 
+def _child_time_s():
+    if sys.platform == "win32":
+        return time.perf_counter()
+    import resource
+
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
 def by_ngspice(rig, folder, step_s=2.5e-7, reltol=1e-6, method="gear"):
-    """ngspice's own instants from the start of the pre-fault, its channels, and its run time."""
+    """ngspice's own instants from the start of the pre-fault, its channels, and its CPU time."""
     flux, i2, y = _at_inception(rig, _prefault(rig, pereira_curve), pereira_curve, SATURATION_WB)
     omega, _, phase, offset = rig.wave
     drawn = "tan(v(flux)/0.0664)/6.2"
@@ -176,9 +185,9 @@ Ry y 0 {LEAK_S}
 .end
 """
     (folder / "ct.cir").write_text(netlist, encoding="ascii")
-    started = time.perf_counter()
+    started = _child_time_s()
     subprocess.run(["ngspice", "-b", "-r", "ct.raw", "ct.cir"], cwd=folder, check=True, capture_output=True)
-    elapsed_s = time.perf_counter() - started
+    elapsed_s = _child_time_s() - started
     header, _, body = (folder / "ct.raw").read_bytes().partition(b"Binary:\n")
     names = [line.split()[1] for line in header.decode().rpartition("Variables:")[2].strip().splitlines()]
     columns = dict(zip(names, np.frombuffer(body).reshape(-1, len(names)).T, strict=True))

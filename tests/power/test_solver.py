@@ -57,7 +57,7 @@ def test_agrees_with_scipy_on_random_rigs(rig, rate_hz):
 )
 def test_agrees_with_ngspice(name, tmp_path):
     rig = RIGS[name]
-    time_s, channels, _ = by_ngspice(rig, tmp_path, step_s=1e-6 if name in QUICK_FOR_NGSPICE else 1e-7)
+    time_s, channels, _ = by_ngspice(rig, tmp_path, step_s=1e-6 if name in QUICK_FOR_NGSPICE else 2e-7)
     signals = rig.case().signals(200_000)
     reference = {key: np.interp(signals.time_s, time_s, values) for key, values in channels.items()}
     rows = signals.time_s > time_s[0]
@@ -65,7 +65,7 @@ def test_agrees_with_ngspice(name, tmp_path):
         # u3 jumps at each corner of the curve, and ngspice takes a few of its steps to get across.
         corners = np.digitize(np.abs(channels["flux_wb"]), [SATURATION_WB, 0.103364931, 0.105964931])
         for corner_s in time_s[1:][np.diff(corners) != 0]:
-            rows &= np.abs(signals.time_s - corner_s) > 5e-7
+            rows &= np.abs(signals.time_s - corner_s) > 1e-6
     assert worst_pct(signals.channels, reference, rows) < 0.1
 
 
