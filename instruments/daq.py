@@ -63,7 +63,7 @@ class Daq(Protocol):
         """Wait for the next samples of the running transfer."""
 
     def stop_output(self) -> int:
-        """Abandon the waveform and write zero while capture goes on. Gives the first sample known to be zero."""
+        """Abandon the waveform and write zero; capture goes on. Gives the first sample known to be zero."""
 
     def finish(self) -> None:
         """End the transfer, if there is one, wherever it is."""

@@ -14,7 +14,7 @@ from relay_under_test.stream import Stream
 
 def twin_details(hardware: RelayHardware) -> dict[str, str]:
     """The simulated hardware, for the report. Errors of zero are left out."""
-    details = {}
+    details: dict[str, str] = {}
     for key, value in hardware.model_dump().items():
         each = (
             {f"{key}.{name}": v for name, v in value.items() if v}
