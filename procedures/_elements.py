@@ -9,6 +9,7 @@ from typing import Any
 from hil import RelaySettings, Result, Run, Shot, State, States
 
 PREFAULT_S = 0.03
+OVERRUN_S = 0.05
 
 
 def only_51(run: Run, **changes: Any) -> RelaySettings:

@@ -12,7 +12,14 @@ from procedures.ct_saturation import (
     ct_saturation,
     planned_faults,
 )
-from procedures.overcurrent_timing import overcurrent_timing
+from procedures.overcurrent_timing import (
+    MULTIPLES,
+    MULTIPLES_50,
+    Multiples,
+    Multiples50,
+    overcurrent_timing,
+    planned_timing,
+)
 from procedures.pickup import pickup
 from procedures.transient_overreach import transient_overreach
 
@@ -23,11 +30,14 @@ def acceptance(
     currents_a: Currents = (),
     burdens_ohm: Burdens = BURDENS,
     inceptions_deg: Inceptions = INCEPTIONS_DEG,
+    multiples: Multiples = MULTIPLES,
+    multiples_50: Multiples50 = MULTIPLES_50,
 ) -> None:
     """A lab's acceptance test: pickup, timing, transient overreach, then CT saturation."""
     # The heaviest shots come last: have them refused, if they must be, before anything is injected.
+    planned_timing(run, multiples, multiples_50)
     planned_faults(run, currents_a, burdens_ohm, inceptions_deg)
     pickup(run, repeats)
-    overcurrent_timing(run)
+    overcurrent_timing(run, multiples, multiples_50)
     transient_overreach(run)
     ct_saturation(run, currents_a, burdens_ohm, inceptions_deg)

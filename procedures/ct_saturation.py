@@ -8,6 +8,7 @@ from itertools import product
 from typing import Annotated
 
 from hil import BadInput, Case, Param, Result, Run
+from procedures._elements import OVERRUN_S
 from procedures._faults import PAPER_INDUCTIVE_PCT, PAPER_RESISTIVE_PCT, judge_fault, with_reference
 
 Currents = Annotated[
@@ -24,6 +25,7 @@ PAPER_LOAD_A = 0.055
 PAPER_TITLE = "Correção de correntes distorcidas no enrolamento secundário de TCs"
 BURDENS = tuple(burden for burden, _, _ in PAPER)
 INCEPTIONS_DEG = (0.0, 90.0)
+SHORTEST_FAULT_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,10 @@ def _fire(run: Run, faults: list[_Fault], max_delay_ms: float) -> list[Result]:
 
 def _case(run: Run, current_a: float, burden: complex, **more: float) -> Case:
     burden_h = burden.imag / (math.tau * run.settings.frequency_hz)
-    return run.case(current_a, burden_ohm=burden.real, burden_h=burden_h, **more)
+    # A fault that ended before the trip was due would pass a relay that never trips.
+    latest_ms = run.timing(current_a / run.ct.ratio, offset=True).high_ms or 0.0
+    duration_s = max(SHORTEST_FAULT_S, latest_ms / 1e3 + OVERRUN_S)
+    return run.case(current_a, burden_ohm=burden.real, burden_h=burden_h, duration_s=duration_s, **more)
 
 
 def _impedance(burden: float | str) -> complex:

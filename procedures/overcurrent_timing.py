@@ -6,12 +6,16 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from hil import BadInput, Chart, Param, RelaySettings, Run, Series, Shot, State, States, retained_progress
-from procedures._elements import PREFAULT_S, only_50, only_51, pulse
+from procedures._elements import OVERRUN_S, PREFAULT_S, only_50, only_51, pulse
 
 Multiple = Annotated[float, Param("Times pickup", ge=1.1, le=100)]
 Angle = Annotated[float, Param("Degrees", ge=-360, le=360)]
+Multiples = Annotated[Sequence[Multiple], Param("Of 51's pickup", min_length=1)]
+Multiples50 = Annotated[Sequence[Multiple], Param("Of 50's pickup", min_length=1)]
 
-OVERRUN_S = 0.05
+MULTIPLES = (1.5, 2, 5, 10, 20)
+MULTIPLES_50 = (1.2, 2, 5)
+ANGLES_DEG = (0, 90)
 NO_TRIP_S = 0.3
 RESET_MULTIPLE = 5.0
 RESET_PAUSE_S = 0.15
@@ -26,15 +30,39 @@ class _Point:
 
 def overcurrent_timing(
     run: Run,
-    multiples: Annotated[Sequence[Multiple], Param("Of 51's pickup", min_length=1)] = (1.5, 2, 5, 10, 20),
-    multiples_50: Annotated[Sequence[Multiple], Param("Of 50's pickup", min_length=1)] = (1.2, 2, 5),
-    inceptions_deg: Annotated[Sequence[Angle], Param("Phase of the current", min_length=1)] = (0, 90),
+    multiples: Multiples = MULTIPLES,
+    multiples_50: Multiples50 = MULTIPLES_50,
+    inceptions_deg: Annotated[Sequence[Angle], Param("Phase of the current", min_length=1)] = ANGLES_DEG,
     curves: Annotated[Sequence[str], Param("Curves of 51 to test; by default the one that is set")] = (),
 ) -> None:
     """Operate times against the closed-form curves, with no CT in the way.
 
     Each element must also stay quiet just below pickup, and 51 must reset as it is set to.
     """
+    for title, settings, plan in planned_timing(run, multiples, multiples_50, inceptions_deg, curves):
+        with run.section(title, "From no current to a steady one, stopped by the trip."):
+            points = []
+            for (current_a, _), result in zip(plan, run.fire_all(shot for _, shot in plan), strict=True):
+                timing = run.timing(current_a, settings)
+                passed = result.expect_timing(timing)
+                if "start" in run.contacts and timing.low_ms is None:
+                    # Just above pickup a curve takes far longer than this pulse, so only a start shows it.
+                    result.check("false_starts", len(result.operations_ms("start")), high=0, expected=0)
+                points.append(_Point(current_a, result.operate_time_ms, passed))
+            if "51" in title:
+                check_reset(run, settings)
+            run.chart(_time_current_chart(run, settings, points))
+            _statistics(run, points)
+
+
+def planned_timing(
+    run: Run,
+    multiples: Sequence[float],
+    multiples_50: Sequence[float],
+    angles_deg: Sequence[float] = ANGLES_DEG,
+    curves: Sequence[str] = (),
+) -> list[tuple[str, RelaySettings, list[tuple[float, Shot]]]]:
+    """Each test's title, settings and shots. If the bench cannot inject one, this refuses them all."""
     if curves and not run.can_set_relay:
         raise BadInput("curves: the bench cannot set this relay, so only its stated curve can be tested")
     tests = []
@@ -44,19 +72,18 @@ def overcurrent_timing(
             tests.append((f"Timing, 51, {element.curve}", settings, element.pickup_a, multiples))
     if run.settings.instantaneous.enabled:
         tests.append(("Timing, 50", only_50(run), run.settings.instantaneous.pickup_a, multiples_50))
+    if not tests:
+        raise BadInput("instantaneous.enabled and time_overcurrent.enabled are both false: nothing can trip")
 
-    plans = [_shots(run, settings, pickup_a, each, inceptions_deg) for _, settings, pickup_a, each in tests]
-    run.vet(shot for plan in plans for _, shot in plan)
-    for (title, settings, _, _), plan in zip(tests, plans, strict=True):
-        with run.section(title, "From no current to a steady one, stopped by the trip."):
-            points = []
-            for (current_a, _), result in zip(plan, run.fire_all(shot for _, shot in plan), strict=True):
-                passed = result.expect_timing(run.timing(current_a, settings))
-                points.append(_Point(current_a, result.operate_time_ms, passed))
-            if "51" in title:
-                _reset(run, settings)
-            run.chart(_time_current_chart(run, settings, points))
-            _statistics(run, points)
+    plans = [
+        (title, settings, _shots(run, settings, pickup_a, each, angles_deg))
+        for title, settings, pickup_a, each in tests
+    ]
+    try:
+        run.vet(shot for _, _, plan in plans for _, shot in plan)
+    except BadInput as error:
+        raise BadInput(f"{error}\nChoose other points with --set multiples=... or multiples_50=...") from None
+    return plans
 
 
 def _shots(
@@ -67,7 +94,9 @@ def _shots(
     angles_deg: Sequence[float],
 ) -> list[tuple[float, Shot]]:
     below = 1 - 2 * run.accuracy.pickup_pct / 100
-    quiet = pulse(run, below * pickup_a, NO_TRIP_S + settings.instantaneous.delay_s)
+    slow = settings.time_overcurrent
+    slow_s = slow.delay_s if slow.enabled and slow.curve == "definite" else 0.0
+    quiet = pulse(run, below * pickup_a, NO_TRIP_S + max(settings.instantaneous.delay_s, slow_s))
     shots = [(below * pickup_a, Shot(f"{below:.3g} × pickup", quiet, settings, stop_on_trip=True))]
     for multiple in multiples:
         current_a = multiple * pickup_a
@@ -83,7 +112,7 @@ def _shots(
     return shots
 
 
-def _reset(run: Run, settings: RelaySettings) -> None:
+def check_reset(run: Run, settings: RelaySettings) -> None:
     """Half of the operate time, a pause, then the same current: what is left shows how 51 resets."""
     element = settings.time_overcurrent
     current_a = RESET_MULTIPLE * element.pickup_a

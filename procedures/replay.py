@@ -57,6 +57,12 @@ def replay(
     settings = _settings(run, fault, scale_defaults)
     window = trip_window(fault.signals(_IDEAL_RELAY_RATE_HZ), settings, run.accuracy)
     _check_load(run, fault, window)
+    if settings.method != "none" and fault.load_a > settings.max_load_a:
+        run.note(
+            f"Warning: the load of {fault.load_a:.3g} A is above max_load_a, {settings.max_load_a:g} A, "
+            "so the compensator may trigger as the injection fades in. Its error then depends on where "
+            "the window starts."
+        )
 
     label = f"{fault.source}, {f'phase {fault.phase}' if fault.phase else fault.channel_name}"
     shot = Shot(label, fault, settings if run.can_set_relay else None)
@@ -92,9 +98,13 @@ def _settings(run: Run, fault: Replay, scale_defaults: bool) -> RelaySettings:
     if other_frequency:
         changes["frequency_hz"] = fault.frequency_hz
         run.note(f"The relay is set to the record's line frequency, {fault.frequency_hz:g} Hz.")
+    too_low = stated.max_load_a == RelaySettings().max_load_a < fault.load_a
     if not fault.suits(stated.method):
         changes["method"] = "none"
         run.note(f"Method '{stated.method}' needs a tertiary channel, so the relay runs with method 'none'.")
+    elif scale_defaults and stated.method != "none" and too_low and "max_load_a" not in changes:
+        changes["max_load_a"] = _rounded_up(fault.load_a)
+        run.note(f"max_load_a is raised to {changes['max_load_a']:g} A, to clear the record's load.")
     return run.settings_with(**changes)
 
 

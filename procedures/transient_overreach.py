@@ -9,13 +9,13 @@ from procedures._elements import PREFAULT_S, only_50, pulse, pulse_for_50_s, ski
 
 TimeConstant = Annotated[float, Param("Milliseconds", ge=1, le=1000)]
 
+# A full-cycle Fourier filter overreaches most near the first of these.
+TAUS_MS = (12, 100)
+
 
 def transient_overreach(
     run: Run,
-    taus_ms: Annotated[Sequence[TimeConstant], Param("Time constants of the offset", min_length=1)] = (
-        25,
-        100,
-    ),
+    taus_ms: Annotated[Sequence[TimeConstant], Param("Time constants of the offset", min_length=1)] = TAUS_MS,
 ) -> None:
     """How much less current trips element 50 when it is fully offset, through an ideal CT."""
     settings = only_50(run)

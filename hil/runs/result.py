@@ -136,6 +136,11 @@ class Result:
     def expect_timing(self, timing: Timing) -> bool:
         """Judge against `Run.timing`: a trip in time, no trip, or no verdict where either would do."""
         if timing.low_ms is None or timing.low_ms > self.duration_ms + _OVERSHOOT_MS:
+            if timing.expected_ms is not None:
+                self.note(
+                    f"The trip is due at {timing.expected_ms:.0f} ms, after the injection has ended, "
+                    "so this shot does not show that the relay trips."
+                )
             return self.expect_no_trip()
         need_not_trip = timing.high_ms is None or timing.high_ms > self.duration_ms
         if need_not_trip and self.operate_time_ms is None:

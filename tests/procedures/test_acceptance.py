@@ -65,6 +65,7 @@ def test_acceptance_fails_without_compensation_and_only_under_saturation(tmp_pat
             {"time_overcurrent.reset": "definite", "time_overcurrent.reset_s": 1},
             ("Timing, 51", "operate_time_ms"),
         ),
+        ("overcurrent-timing", {"time_overcurrent.pickup_a": 0.94}, ("Timing, 51", "false_starts")),
         # The delay against an ideal CT is blind to this one.
         ("single-shot", {"instantaneous.delay_s": 0.03}, ("single-shot", "operate_time_ms")),
     ],
@@ -93,7 +94,7 @@ def test_every_curve_and_reset_meets_its_closed_form(tmp_path, settings):
 def test_overreach_is_that_of_a_full_cycle_fourier_filter(tmp_path):
     cycles = np.arange(1000) / 200
     expected = []
-    for tau_s in (0.025, 0.1):
+    for tau_s in (0.012, 0.1):
         current = np.exp(-cycles / 60 / tau_s) - np.cos(2 * np.pi * cycles)
         phasor = np.convolve(current * np.exp(2j * np.pi * cycles), np.ones(200) / 100)[:1000]
         expected.append(100 * (np.abs(phasor).max() - 1))
@@ -119,9 +120,48 @@ def test_remanence_defeats_the_published_method(tmp_path):
     assert results.shots[0].settings["frequency_hz"] == 50
 
 
-def test_acceptance_refuses_its_heaviest_shot_before_its_first(tmp_path):
-    with pytest.raises(BadInput, match="peaks at"):
-        run_quickly("acceptance", tmp_path, {"currents_a": "4,40"})
+@pytest.mark.parametrize(
+    ("parameters", "cause"),
+    [
+        ({"currents_a": "4,40"}, "peaks at"),
+        ({"instantaneous.pickup_a": 10}, "multiples_50"),
+        ({"instantaneous.enabled": False, "time_overcurrent.enabled": False}, "nothing can trip"),
+    ],
+)
+def test_acceptance_refuses_what_it_cannot_test_before_its_first_shot(tmp_path, parameters, cause):
+    with pytest.raises(BadInput, match=cause):
+        run_quickly("acceptance", tmp_path, parameters)
+
+
+def test_acceptance_takes_lower_multiples_for_a_high_pickup(tmp_path):
+    parameters = SHORT | {"instantaneous.pickup_a": 10, "multiples": "5", "multiples_50": "2"}
+    results = run_quickly("acceptance", tmp_path, parameters)
+    assert (results.verdict, failures(results)) == ("pass", set())
+
+
+@pytest.mark.parametrize(("works", "verdict"), [(True, "pass"), (False, "fail")])
+def test_saturation_faults_last_until_a_slow_trip_is_due(tmp_path, misbehave, works, verdict):
+    misbehave({"time_overcurrent.enabled": works})
+    parameters = {"currents_a": 6, "inceptions_deg": 0, "burdens_ohm": 2.4, "instantaneous.enabled": False}
+    assert run_quickly("ct-saturation", tmp_path, parameters).verdict == verdict
+
+
+def test_a_shot_that_ends_before_its_trip_is_due_says_so(tmp_path):
+    results = run_quickly("single-shot", tmp_path, {"instantaneous.enabled": False})
+    assert "due at 498 ms" in results.shots[1].notes[0]
+
+
+def test_a_ct_that_the_case_would_override_is_refused(tmp_path):
+    parameters = {"case": EXAMPLES / "pereira-resistive.toml", "ct": str(EXAMPLES / "feeder-ct.toml")}
+    with pytest.raises(BadInput, match="has its own CT, pereira"):
+        run_quickly("single-shot", tmp_path, parameters)
+
+
+def test_a_definite_time_element_is_held_below_pickup_for_longer_than_its_delay(tmp_path, misbehave):
+    misbehave({"time_overcurrent.pickup_a": 0.8})
+    parameters = {"curves": "definite", "time_overcurrent.delay_s": 0.5, "multiples": 2, "multiples_50": 2}
+    results = run_quickly("overcurrent-timing", tmp_path, parameters)
+    assert ("Timing, 51, definite", "false_trips") in failures(results)
 
 
 def test_the_example_procedure_passes(tmp_path):

@@ -94,6 +94,18 @@ def test_through_a_ct_model(record, tmp_path, method, verdict):
     assert measured["delay_ms"].high == 20
 
 
+def test_the_compensator_does_not_trigger_on_the_load_unannounced(field_records, tmp_path):
+    path = next(field_records.glob("transformer-through-fault/*.cfg"))
+    given = {"channels": "4-6", "ct": "pereira", "ratio": "1200/1", "end_s": 0.7}
+    # These windows start at a peak of the load and at a zero.
+    errors = [
+        replay(path, tmp_path / str(start_s), start_s=start_s, **given)[1]["max_error_pct"].value
+        for start_s in (0.3363, 0.3403)
+    ]
+    assert errors[0] == pytest.approx(errors[1], abs=8)
+    assert "above max_load_a" in replay(path, tmp_path, max_load_a=0.4, **given)[2]
+
+
 def test_no_trip_is_judged_where_the_settings_call_for_none(record, tmp_path):
     results, measured, _ = replay(record, tmp_path, **DEFINITE | {"time_overcurrent.pickup_a": 8})
     assert results.verdict == measured["false_trips"].verdict == "pass"
