@@ -1,0 +1,1 @@
+"""The relay in C, and the means to build it."""
