@@ -47,13 +47,13 @@ class FrontEnd:
             if not 0 < rate_hz < math.inf:
                 raise ValueError(f"the {name} rate must be positive and finite, got {rate_hz} Hz")
         self._channels = tuple(channels)
-        self._hardware = hardware
+        self._nameplate, self._hardware = nameplate, hardware
         self._steps = [2 * nameplate.full_scale(name) / 2**hardware.adc_bits for name in channels]
         self._period = input_rate_hz / (adc_rate_hz * (1 + 1e-6 * hardware.clock_ppm))
         self._phase = seeded(seed, "clock").random()
         # A generator each, so a channel's noise depends neither on the block size nor on its neighbours.
         self._noise = [seeded(seed, name) for name in channels]
-        self._pole = cmath.rect(2 * math.pi * hardware.anti_alias_hz / input_rate_hz, 0.75 * math.pi)
+        self._pole = anti_alias_pole(hardware, input_rate_hz)
         self._modes = np.zeros(len(channels), dtype=np.complex128)
         self._next_number = 0
         self.intervals = 0
@@ -71,7 +71,7 @@ class FrontEnd:
         count = int(positions.searchsorted(end))
         numbers, positions = numbers[:count], positions[:count]
         filtered = np.empty((len(self._channels), count))
-        _low_pass(staircases, positions - start, self._pole, self._modes, filtered)
+        low_pass(staircases, positions - start, self._pole, self._modes, filtered)
         self.intervals = end
         self._next_number += count
 
@@ -79,13 +79,32 @@ class FrontEnd:
         middle = 2 ** (hardware.adc_bits - 1)
         codes, values, clipped = {}, {}, {}
         for name, analog, step, noise in zip(self._channels, filtered, self._steps, self._noise, strict=True):
-            level = noise.normal(hardware.offset.of(name) / step, hardware.noise_steps, count)
-            level += analog * ((1 + hardware.gain_error_pct.of(name) / 100) / step)
-            level = np.minimum(np.maximum(np.rint(level), -middle), middle - 1)
+            level = adc_levels(name, analog, noise.standard_normal(count), self._nameplate, hardware)
             codes[name] = level.astype(np.int32) + middle
             values[name] = level * step
             clipped[name] = (level == -middle) | (level == middle - 1)
         return Conversions(numbers, positions, codes, values, clipped)
+
+
+def anti_alias_pole(hardware: RelayHardware, input_rate_hz: float) -> complex:
+    """The filter's upper pole, per input interval."""
+    return cmath.rect(2 * math.pi * hardware.anti_alias_hz / input_rate_hz, 0.75 * math.pi)
+
+
+def adc_levels(
+    channel: str,
+    analog: NDArray[np.float64],
+    unit_noise: NDArray[np.float64],
+    nameplate: Nameplate,
+    hardware: RelayHardware,
+) -> NDArray[np.float64]:
+    """What the ADC makes of a filtered input, in whole steps from the middle of its range."""
+    middle = 2 ** (hardware.adc_bits - 1)
+    step = nameplate.full_scale(channel) / middle
+    level = hardware.offset.of(channel) / step + hardware.noise_steps * unit_noise
+    level += analog * ((1 + hardware.gain_error_pct.of(channel) / 100) / step)
+    level = np.minimum(np.maximum(np.rint(level), -middle), middle - 1)
+    return level
 
 
 def seeded(seed: int, purpose: str) -> np.random.Generator:
@@ -96,7 +115,7 @@ def seeded(seed: int, purpose: str) -> np.random.Generator:
 
 
 @njit(cache=True)
-def _low_pass(
+def low_pass(
     staircases: NDArray[np.float64],
     positions: NDArray[np.float64],
     pole: complex,

@@ -1,0 +1,208 @@
+"""The Cortex-M4 and its memories. This is the only module that knows Unicorn."""
+
+from __future__ import annotations
+
+import ctypes
+import struct
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import unicorn
+from numpy.typing import NDArray
+from unicorn import arm_const
+from unicorn.unicorn_py3.unicorn import uclib
+
+from relay_under_test.emulator import tracer
+from relay_under_test.emulator.errors import ChipFault
+from relay_under_test.emulator.image import FLASH_BYTES, FLASH_START, RAM_BYTES, RAM_START, Image
+from relay_under_test.emulator.thumb import survey
+
+Reader = Callable[[int, int, int], int]
+Writer = Callable[[int, int, int, int], None]
+
+# Unicorn's last argument is left out of each, to save converting it.
+_READER = ctypes.CFUNCTYPE(ctypes.c_uint64, ctypes.c_void_p, ctypes.c_uint64, ctypes.c_uint)
+_WRITER = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_uint64, ctypes.c_uint, ctypes.c_uint64)
+_QUESTION = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
+_TRANSLATION_BYTES = 16 * 2**20
+_IT_BITS = 0x0600_FC00
+_BAD_ACCESSES = {
+    unicorn.UC_MEM_READ_UNMAPPED: "read of unmapped address",
+    unicorn.UC_MEM_WRITE_UNMAPPED: "write to unmapped address",
+    unicorn.UC_MEM_FETCH_UNMAPPED: "jump to unmapped address",
+    unicorn.UC_MEM_WRITE_PROT: "write to flash at",
+    unicorn.UC_MEM_FETCH_PROT: "jump out of flash to",
+}
+_EXCEPTIONS = {
+    1: "undefined instruction",
+    2: "supervisor call, and the emulator has no interrupts",
+    3: "jump to an address that holds no code",
+    4: "unaligned access",
+    7: "breakpoint instruction",
+    8: "jump to an exception return address",
+    17: "instruction for a coprocessor that is absent",
+    18: "jump to an even address, out of Thumb state",
+}
+
+
+class Processor:
+    """Held in reset until `run`."""
+
+    def __init__(self, image: Image, garbage: np.random.Generator) -> None:
+        self._image = image
+        self.ram = memoryview(bytearray(garbage.bytes(RAM_BYTES)))
+        self.flash = image.flash.ljust(FLASH_BYTES, b"\xff")
+        self.at_limit: Callable[[], bool] = lambda: True
+        """Called between blocks once trace[LIMIT] instructions have run. True stops the processor."""
+        self._failure: BaseException | None = None
+        self._stopped = False
+        self._blocks = _block_table(image.flash)
+        self._callbacks: list[Any] = [_QUESTION(self._answer)]
+        stack_top, self._resume_at = struct.unpack_from("<2I", image.flash)
+
+        uc = self._uc = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB)
+        uc.ctl_set_cpu_model(arm_const.UC_CPU_ARM_CORTEX_M4)
+        uc.ctl_set_tcg_buffer_size(_TRANSLATION_BYTES)
+        uc.mem_map(FLASH_START, FLASH_BYTES, unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC)
+        uc.mem_write(FLASH_START, self.flash)
+        # Were RAM executable, Unicorn would check each store for code that it has translated.
+        uc.mem_map_ptr(RAM_START, RAM_BYTES, unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE, _address(self.ram))
+        uc.reg_write(arm_const.UC_ARM_REG_SP, stack_top & ~3)
+        uc.reg_write(arm_const.UC_ARM_REG_LR, 0xFFFF_FFFF)
+        uc.hook_add(unicorn.UC_HOOK_MEM_INVALID, self._bad_access)
+        uc.hook_add(unicorn.UC_HOOK_INTR, self._exception)
+
+        trace = self.trace = memoryview(bytearray(8 * tracer.SLOTS)).cast("q")
+        trace[tracer.FPU_OFF] = 1
+        trace[tracer.STACK_FLOOR] = image.stack_floor
+        trace[tracer.STACK_REGISTER] = arm_const.UC_ARM_REG_SP
+        trace[tracer.BLOCKS] = self._blocks.ctypes.data
+        trace[tracer.ASK_PYTHON] = _entry(self._callbacks[0])
+        trace[tracer.READ_REGISTER] = _entry(uclib.uc_reg_read)
+        hook, handle = tracer.on_block.address, ctypes.byref(ctypes.c_size_t())
+        _check(uclib.uc_hook_add(uc._uch, handle, unicorn.UC_HOOK_BLOCK, hook, _address(trace), 1, 0))
+
+    def map_registers(self, start: int, size: int, read: Reader, write: Writer) -> None:
+        """The callbacks get the engine, the offset, the size and, for a write, the value."""
+        reader, writer = _READER(read), _WRITER(write)
+        self._callbacks += [reader, writer]
+        _check(uclib.uc_mmio_map(self._uc._uch, start, size, reader, 0, writer, 0))
+
+    def run(self) -> None:
+        """Until `at_limit` says to stop. Raises whatever a callback raised."""
+        self._stopped = False
+        with _catching_callbacks(self._abort):
+            try:
+                self._uc.emu_start(self._resume_at | 1, 0xFFFF_FFFF)
+            except unicorn.UcError as error:
+                invalid = error.errno == unicorn.UC_ERR_INSN_INVALID
+                cause = "undefined instruction, or one out of Thumb state" if invalid else str(error)
+                self._failure = self._failure or ChipFault(f"crash: {cause}")
+        if self._failure:
+            raise self._failure
+        if not self._stopped:
+            raise ChipFault(
+                "hang: the processor went to sleep, and the emulator has no interrupts to wake it"
+            )
+
+    def place(self) -> str:
+        """Where it is executing."""
+        address = self.trace[tracer.ADDRESS]
+        exact = self._uc.reg_read(arm_const.UC_ARM_REG_PC)
+        if address and address <= exact < address + self._blocks[(address - FLASH_START) // 2, 0]:
+            address = exact
+        return f"at {address:#010x} in {self._image.function_at(address) or 'an unnamed function'}"
+
+    def close(self) -> None:
+        """Free the engine now: the garbage collector does not know how large it is."""
+        self._uc._Uc__finalizer()
+        self._uc = None
+        self._callbacks.clear()
+
+    def _abort(self, failure: BaseException) -> None:
+        if self._failure is None or isinstance(failure, KeyboardInterrupt):
+            self._failure = failure
+        # Within an IT block Unicorn may ignore the request, so the next block repeats it.
+        self.trace[tracer.LIMIT] = 0
+        self._uc.emu_stop()
+
+    def _answer(self, question: int, address: int, size: int) -> int:
+        if self._failure:
+            self._uc.emu_stop()
+            return 1
+        if question == tracer.NEW_BLOCK:
+            offset = address - FLASH_START
+            self._blocks[offset // 2] = survey(self.flash[offset : offset + size])
+            return 0
+        if question == tracer.NO_FPU:
+            raise ChipFault("crash: floating-point instruction with the FPU off (CPACR)")
+        if question == tracer.NO_STACK:
+            floor = self._image.stack_floor
+            below = "static data" if floor > RAM_START else "the start of RAM"
+            raise ChipFault(f"crash: stack overflow past {floor:#010x}, into {below}")
+        if not self.at_limit() or self._uc.reg_read(arm_const.UC_ARM_REG_XPSR) & _IT_BITS:
+            return 0
+        self._resume_at, self._stopped = address, True
+        self._uc.emu_stop()
+        return 1
+
+    def _bad_access(self, uc: Any, access: int, address: int, size: int, value: int, _: None) -> bool:
+        self._abort(ChipFault(f"crash: {_BAD_ACCESSES.get(access, 'bad access to')} {address:#010x}"))
+        return False
+
+    def _exception(self, uc: Any, number: int, _: None) -> None:
+        self._abort(ChipFault(f"crash: {_EXCEPTIONS.get(number, f'processor exception {number}')}"))
+
+
+@lru_cache(maxsize=4)
+def _block_table(flash: bytes) -> NDArray[np.int32]:
+    """Filled as blocks first run, and shared by all boards with the same image."""
+    return np.zeros(tracer.TABLE_SHAPE, np.int32)
+
+
+def _address(memory: memoryview) -> int:
+    return ctypes.addressof(ctypes.c_char.from_buffer(memory))
+
+
+def _entry(function: Any) -> int:
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+def _check(status: int) -> None:
+    if status:
+        raise unicorn.UcError(status)
+
+
+_lock = threading.Lock()
+_catchers: dict[int, Callable[[BaseException], None]] = {}
+_outer_hook = sys.unraisablehook
+
+
+@contextmanager
+def _catching_callbacks(catch: Callable[[BaseException], None]) -> Iterator[None]:
+    """ctypes drops a callback's exception, and Ctrl-C strikes on entry, before any `try` could catch it."""
+    global _outer_hook
+    with _lock:
+        if not _catchers:
+            _outer_hook, sys.unraisablehook = sys.unraisablehook, _on_unraisable
+        _catchers[threading.get_ident()] = catch
+    try:
+        yield
+    finally:
+        with _lock:
+            del _catchers[threading.get_ident()]
+            if not _catchers:
+                sys.unraisablehook = _outer_hook
+
+
+def _on_unraisable(event: sys.UnraisableHookArgs) -> None:
+    catch = _catchers.get(threading.get_ident())
+    if catch and event.exc_value and "ctypes callback" in (event.err_msg or ""):
+        catch(event.exc_value)
+    else:
+        _outer_hook(event)
