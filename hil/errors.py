@@ -17,5 +17,11 @@ class BenchFault(HilError):
     """The bench did not do as it was told. This is never a verdict on the relay."""
 
 
+class RelayFault(HilError):
+    """The relay crashed, hung or would not take valid settings. It fails the run, and ends it."""
+
+    exit_code = 1
+
+
 class Stopped(HilError):
     """The operator, or a signal, stopped the run."""

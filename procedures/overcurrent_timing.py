@@ -1,11 +1,23 @@
 from __future__ import annotations
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from hil import BadInput, Chart, Param, RelaySettings, Run, Series, Shot, State, States, retained_progress
+from hil import (
+    BadInput,
+    Chart,
+    Param,
+    RelaySettings,
+    Result,
+    Run,
+    Series,
+    Shot,
+    State,
+    States,
+    retained_progress,
+)
 from procedures._elements import OVERRUN_S, PREFAULT_S, only_50, only_51, pulse
 
 Multiple = Annotated[float, Param("Times pickup", ge=1.1, le=100)]
@@ -50,7 +62,7 @@ def overcurrent_timing(
                     result.check("false_starts", len(result.operations_ms("start")), high=0, expected=0)
                 points.append(_Point(current_a, result.operate_time_ms, passed))
             if "51" in title:
-                check_reset(run, settings)
+                check_reset(run, settings, run.fire)
             run.chart(_time_current_chart(run, settings, points))
             _statistics(run, points)
 
@@ -112,7 +124,7 @@ def _shots(
     return shots
 
 
-def check_reset(run: Run, settings: RelaySettings) -> None:
+def check_reset(run: Run, settings: RelaySettings, fire: Callable[[Shot], Result]) -> None:
     """Half of the operate time, a pause, then the same current: what is left shows how 51 resets."""
     element = settings.time_overcurrent
     current_a = RESET_MULTIPLE * element.pickup_a
@@ -134,7 +146,7 @@ def check_reset(run: Run, settings: RelaySettings) -> None:
         State(current_a, late_ms / 1e3 + OVERRUN_S),
     ]
     stimulus = States(settings.frequency_hz, states, run.ct, inception_state=3)
-    result = run.fire(Shot(f"Second fault, {element.reset} reset", stimulus, settings, stop_on_trip=True))
+    result = fire(Shot(f"Second fault, {element.reset} reset", stimulus, settings, stop_on_trip=True))
     result.expect_trip(
         late_ms - gained_ms, after_ms=max(0.0, early_ms - gained_ms), expected_ms=whole_ms - gained_ms
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from hil.bench.bench import Bench
 from hil.bench.file import AmplifierEntry, BenchFile
-from hil.bench.model_relay import ModelRelay
+from hil.bench.relay import Relay
 from hil.bench.rig import Rig
 from instruments.amplifier import Rating
 from instruments.twins.amplifier import SimulatedAmplifier
@@ -14,7 +14,17 @@ from instruments.twins.daq import SimulatedDaq
 def assemble(file: BenchFile) -> Bench:
     amplifiers = {name: _amplifier(entry) for name, entry in file.amplifiers.items()}
     rig = Rig(file, amplifiers)
-    return Bench(file, SimulatedDaq(rig), amplifiers, ModelRelay(file.relay, rig))
+    return Bench(file, SimulatedDaq(rig), amplifiers, _relay(file, rig))
+
+
+def _relay(file: BenchFile, rig: Rig) -> Relay:
+    if file.relay.driver == "emulator":
+        from hil.bench.emulated_relay import EmulatedRelay
+
+        return EmulatedRelay(file.relay, rig)
+    from hil.bench.model_relay import ModelRelay
+
+    return ModelRelay(file.relay, rig)
 
 
 def _amplifier(entry: AmplifierEntry) -> SimulatedAmplifier:

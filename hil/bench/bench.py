@@ -66,6 +66,11 @@ class Bench:
         used = {route.wiring.amplifier for route in programme.routes.values()}
         amplifiers = {name: amplifier for name, amplifier in self.amplifiers.items() if name in used}
         injection = Injection(self.daq, self.file, programme)
+
+        def follow(block: LiveBlock) -> None:
+            self.relay.poll()
+            on_block(block)
+
         try:
             self.relay.prepare(programme, seed)
             on_live()
@@ -73,7 +78,7 @@ class Bench:
                 for amplifier in amplifiers.values():
                     amplifier.alarms()
                     amplifier.enable()
-                injection.run(self.block_s, stop, on_block)
+                injection.run(self.block_s, stop, follow)
             except BenchFault as fault:
                 # An alarm is the cause of a wrong read-back, so it says more.
                 self.make_safe()
@@ -82,7 +87,7 @@ class Bench:
                 self.make_safe()
             if alarms := _alarms(amplifiers):
                 raise BenchFault("; ".join(alarms))
-            return injection.capture(self.relay.stream())
+            return injection.capture(self.relay.finish())
         except InstrumentError as error:
             raise BenchFault(str(error)) from error
 

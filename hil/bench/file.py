@@ -18,7 +18,7 @@ from hil.signals import INJECTED, SECONDARY, quantity_of
 from relay_under_test.hardware import RelayHardware
 from relay_under_test.settings import RelaySettings
 
-DEFAULT_BENCH = "model"
+DEFAULT_BENCH = "firmware"
 _BUILTIN = Path(__file__).parent / "builtin"
 
 
@@ -77,7 +77,8 @@ class Limits(Value):
 
 
 class RelayEntry(Value):
-    driver: Literal["model"]
+    driver: Literal["model", "emulator"]
+    firmware: Path | None = None
     sync_line: int | None = Field(None, ge=0, le=31)
     settings: RelaySettings = RelaySettings()
     accuracy: Accuracy = Accuracy()
@@ -133,12 +134,17 @@ def builtin_benches() -> dict[str, str]:
     return {path.stem: read_toml(path)["description"] for path in sorted(_BUILTIN.glob("*.toml"))}
 
 
-def load_bench(name_or_path: str | Path) -> BenchFile:
+def load_bench(name_or_path: str | Path, firmware: str | Path | None = None) -> BenchFile:
+    """`firmware` takes the place of the ELF that the file names."""
     path = _builtin(str(name_or_path)) or Path(name_or_path)
     if not path.suffix and not path.exists():
         hint = suggest(str(name_or_path), builtin_benches())
         raise BadInput(f"bench '{name_or_path}' is neither built in nor a file; {hint}")
-    return validated(BenchFile, {"name": path.stem, **_with_base(path)}, str(path))
+    file = validated(BenchFile, {"name": path.stem, **_with_base(path)}, str(path))
+    elf = Path(firmware) if firmware else file.relay.firmware and path.parent / file.relay.firmware
+    if elf and file.relay.driver == "model":
+        raise BadInput(f"{elf}: the relay of bench '{file.name}' runs no firmware; use bench 'firmware'")
+    return file.model_copy(update={"relay": file.relay.model_copy(update={"firmware": elf})})
 
 
 def _builtin(name: str) -> Path | None:

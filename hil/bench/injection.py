@@ -10,12 +10,12 @@ from hil.bench.contacts import ContactFilter, changes
 from hil.bench.file import BenchFile
 from hil.bench.programme import Programme
 from hil.bench.readback import ReadbackCheck
+from hil.bench.relay import Telemetry
 from hil.bench.shot import Capture, LiveBlock
 from hil.bench.stop import StopSwitch
 from hil.bench.sync import align
 from hil.signals import INJECTED, quantity_of
 from instruments.daq import Daq, Transfer
-from relay_under_test.stream import Stream
 
 # A shot that stops on a trip decides so on this grid, whatever the bench's block size.
 TRIP_POLL_S = 0.02
@@ -94,8 +94,8 @@ class Injection:
             self._stopped_at = self._position
             self._length = min(self._length, self._daq.stop_output() + programme.tail)
 
-    def capture(self, stream: Stream | None) -> Capture:
-        programme, length = self._programme, self._length
+    def capture(self, telemetry: Telemetry) -> Capture:
+        programme, length, stream = self._programme, self._length, telemetry.stream
         end = programme.end if self._stopped_at is None else self._stopped_at
         channels = {}
         for name in programme.signals.channels:
@@ -115,4 +115,8 @@ class Injection:
             reference_peak_a=programme.signals.reference_peak_a,
             stream=stream,
             clock=align(changes(self._sync[:length]) / programme.rate_hz, stream) if stream else None,
+            status=telemetry.status,
+            events=telemetry.events,
+            settings=programme.settings,
+            nameplate=programme.nameplate,
         )

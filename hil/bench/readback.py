@@ -45,11 +45,13 @@ class ReadbackCheck:
         self._error_products += float((error * wanted).sum())
 
     def require_gain(self) -> None:
-        # A signal near the floor is too coarse for its gain to mean anything.
-        if self._programme.peaks[self._name] < 10 * self._floor or not self._wanted_squares:
+        if not self._wanted_squares:
             return
         error_pct = 100 * self._error_products / self._wanted_squares
-        noise_pct = 100 * self._floor / self._wanted_squares**0.5
+        # Noise averages out over the shot. Rounding to the converters' steps need not.
+        noise_pct = (
+            100 * self._floor * (self._wanted_squares**-0.5 + 1 / 32 / self._programme.peaks[self._name])
+        )
         if abs(error_pct) > self._gain_tolerance_pct + noise_pct:
             raise BenchFault(
                 f"{self._name} read back with a gain error of {error_pct:+.2f} % "

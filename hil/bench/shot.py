@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from hil.results.model import Contact
 from hil.signals import Samples, Stimulus
+from relay_under_test.compensation.methods import build
+from relay_under_test.nameplate import Nameplate
 from relay_under_test.settings import RelaySettings
 from relay_under_test.stream import Stream
 
@@ -26,6 +28,8 @@ class Shot:
     stop_on_trip: bool = False
     """End the injection when the relay trips, as a breaker would."""
     ideal_ct: bool = False
+    count_instructions: bool = False
+    """On the emulator, count what each sample costs. That is slow."""
     probes: Mapping[str, Callable[[Capture], Any]] = field(default_factory=dict)
     """Functions from the waveforms to JSON values, which `Result.probes` gives under the same names."""
 
@@ -63,10 +67,23 @@ class Capture:
     """None if the relay has no link."""
     clock: RelayClock | None
     """None if the sync pin did not give it."""
+    status: Mapping[str, float]
+    """The firmware's counters after the shot, and the link's. Empty for other relays."""
+    events: tuple[tuple[int, str, bool], ...]
+    """What the firmware says it did: sample number, output and new state."""
+    settings: RelaySettings
+    nameplate: Nameplate
 
     @property
     def time_s(self) -> Samples:
         return np.arange(len(self.lines["trip"])) / self.rate_hz
+
+    def reference_compensation(self) -> Samples | None:
+        """What the Python compensator makes of the relay's own samples; None without an unbroken stream."""
+        stream = self.stream
+        if stream is None or not len(stream.numbers) or (np.diff(stream.numbers) != 1).any():
+            return None
+        return build(self.settings, self.nameplate, stream.rate_hz).process(stream.channels)
 
 
 @dataclass(frozen=True)

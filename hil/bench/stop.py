@@ -10,7 +10,8 @@ from types import FrameType
 
 from hil.errors import Stopped
 
-_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+# Ctrl-Z stops the run too: a suspended process would leave its last output standing.
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
 
 
 class StopSwitch:
@@ -22,6 +23,10 @@ class StopSwitch:
 
     def press(self, reason: str = "stopped by the operator") -> None:
         self._reason = self._reason or reason
+
+    @property
+    def pressed(self) -> bool:
+        return self._reason is not None
 
     def check(self) -> None:
         if self._reason:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hil.cli import compensate, listing, record, report, run, simulate
+from hil.cli import compensate, firmware, listing, record, report, run, simulate
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -17,6 +17,7 @@ app.command()(simulate.simulate)
 app.command()(compensate.compensate)
 app.command()(report.report)
 app.add_typer(record.app, name="record")
+app.add_typer(firmware.app, name="firmware")
 
 
 def _show_version(wanted: bool) -> None:

@@ -23,6 +23,9 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run folder; by default a new one under runs/.")
     ] = None,
+    firmware: Annotated[
+        Path | None, typer.Option(metavar="ELF", help="The firmware to test; by default the shipped one.")
+    ] = None,
 ) -> None:
     """Run a procedure: inject, capture, score and report."""
     from hil.bench.file import DEFAULT_BENCH
@@ -36,6 +39,7 @@ def run(
             procedure,
             values,
             bench=bench or DEFAULT_BENCH,
+            firmware=firmware,
             params_file=params,
             out=out,
             listener=progress.follow,

@@ -8,10 +8,11 @@ from hil.results.model import Measurement, RunVerdict, Verdict
 
 NOTHING = "–"
 _DIGITS = 4
-_UNIT_SUFFIX = re.compile(r"(?<=.)_(ms|us|s|pct|a|v|wb|hz|deg|ohm|h|pu)$")
+_UNIT_SUFFIX = re.compile(r"(?<=.)_(ms|us|s|pct|a|v|wb|hz|deg|ohm|h|pu|ppm|bytes)$")
 _TITLES = {
     "ideal_time_ms": "Ideal operate time",
     "delay_ms": "Delay against ideal",
+    "difference_from_python_pct": "Difference from Python",
     "max_error_pct": "Largest sample error",
 }
 # Control characters, lone surrogates and non-characters: XML or UTF-8 cannot hold them.
@@ -26,7 +27,7 @@ def title_of(measurement_name: str) -> str:
     if not name.isidentifier():
         return measurement_name
     words = _TITLES.get(name) or _UNIT_SUFFIX.sub("", name).replace("_", " ")
-    words = re.sub(r"\b(ct|dc|rms|adc)\b", lambda found: found[0].upper(), words)
+    words = re.sub(r"\b(ct|dc|rms|adc|ram)\b", lambda found: found[0].upper(), words)
     return f"{group}{': ' if dot else ''}{words[:1].upper()}{words[1:]}"
 
 

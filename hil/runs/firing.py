@@ -10,14 +10,15 @@ from hil.bench.bench import Bench
 from hil.bench.programme import Programme
 from hil.bench.shot import Shot
 from hil.bench.stop import StopSwitch
-from hil.errors import BadInput, BenchFault
-from hil.results.journal import Entry, ShotFinished
+from hil.errors import BadInput, BenchFault, RelayFault
+from hil.results.journal import Entry, SectionStarted, ShotFinished
 from hil.results.model import ShotResults
 from hil.runs.archive import archive
 from hil.runs.events import OutputLive, OutputOff
 from hil.runs.observation import observe
 from hil.runs.recorder import Recorder
 from hil.runs.result import Result
+from hil.scoring.limits import judged
 from relay_under_test.settings import RelaySettings
 
 _RATED_HZ = (50.0, 60.0)
@@ -29,6 +30,7 @@ class Firing:
         self.fault: BaseException | None = None
         """What broke off a shot. It ends the run, even if the procedure catches it."""
         self._fired: Counter[tuple[str, str, bool]] = Counter()
+        self._firing_label = ""
 
     def programme(self, shot: Shot) -> Programme:
         settings = shot.settings or self.settings
@@ -58,6 +60,22 @@ class Firing:
                 self.fault = BenchFault(f"{self.recorder.folder}: cannot save the run: {error.strerror}")
                 raise self.fault from None
 
+    def record_relay_fault(self, fault: RelayFault) -> None:
+        """As a shot of its own, with no record: the one that it broke off has no results."""
+        title = "Relay fault"
+        self.record(SectionStarted(title=title))
+        shot = ShotResults(
+            number=len(self.recorder.ledger.shots) + 1,
+            label=f"During '{self._firing_label}'" if self._firing_label else "Between shots",
+            section=title,
+            verdict="fail",
+            record=None,
+            measurements=(judged("relay_faults", 1, high=0, expected=0, note=str(fault)),),
+            inception_s=0.0,
+            end_s=0.0,
+        )
+        self.record(ShotFinished(shot=shot, observed={}))
+
     def _fire(self, programme: Programme, section: str) -> Result:
         shot, recorder = programme.shot, self.recorder
         number = len(recorder.ledger.shots) + 1
@@ -69,7 +87,9 @@ class Firing:
             recorder.tell(OutputLive(number, label, programme))
 
         self.stop.check()
+        self._firing_label = label
         capture = self.bench.fire(programme, self._seed(shot, section), self.stop, on_live, recorder.tell)
+        self._firing_label = ""
         recorder.tell(OutputOff())
 
         observed = observe(shot, capture)

@@ -44,6 +44,8 @@ class Arguments:
     common: Common
     settings: dict[str, Any]
     """Changes to the relay's settings, not yet validated."""
+    source: str
+    """Where they came from, for messages."""
 
 
 def parameter_model(function: Callable[..., Any]) -> type[BaseModel]:
@@ -88,6 +90,7 @@ def sort_arguments(model: type[BaseModel], values: Mapping[str, Any], source: st
         arguments,
         validated(Common, {key: value for key, value in shared.items() if key in common}, source),
         {key: value for key, value in shared.items() if key in settings},
+        source,
     )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hil.bench.shot import Shot
 from hil.inputs.assignments import merged
@@ -19,6 +19,9 @@ from hil.runs.firing import Firing
 from hil.runs.result import Result
 from hil.scoring.timing import Accuracy, Timing, timing
 from relay_under_test.settings import RelaySettings
+
+if TYPE_CHECKING:
+    from hil.bench.firmware import Firmware
 
 
 class Run:
@@ -53,6 +56,11 @@ class Run:
     def can_set_relay(self) -> bool:
         """Whether a shot may bring settings of its own."""
         return self._firing.bench.relay.settable
+
+    @property
+    def firmware(self) -> Firmware | None:
+        """None unless the relay speaks the link protocol."""
+        return self._firing.bench.relay.firmware
 
     @property
     def contacts(self) -> tuple[str, ...]:

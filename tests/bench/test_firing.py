@@ -138,6 +138,11 @@ def test_a_wrong_readback_is_a_bench_fault(changes, cause):
     assert is_safe(bench)
 
 
+def test_a_gain_error_shows_on_a_small_current_too():
+    with pytest.raises(BenchFault, match="gain error"):
+        fire(bench_with({"amplifiers.main.twin.gain_error_pct": 3}), steady(0.1, 0.3))
+
+
 @pytest.mark.parametrize("error", [RuntimeError, KeyboardInterrupt, SystemExit, InstrumentError, Stopped])
 def test_every_way_out_leaves_the_outputs_at_zero(error):
     bench, stop, live = bench_with(), StopSwitch(), []

@@ -7,6 +7,8 @@ from tests.benchmarks.measure import HIL, warm
 COMMANDS = (
     (("--help",), "typer", "0.5 s"),
     (("run", "acceptance", "--bench", "model"), "numba, matplotlib.figure", "10 s, 500 MB"),
+    (("run", "acceptance"), "numba, matplotlib.figure, unicorn", "30 s"),
+    (("run", "firmware-validation"), "numba, matplotlib.figure, unicorn", "20 s"),
 )
 
 
