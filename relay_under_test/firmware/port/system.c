@@ -47,9 +47,10 @@ void clocks_start(void)
     }
     PWR_CR |= VOLTAGE_SCALE_1 << PWR_CR_VOS;
 
-    /* 8 MHz / 4 * 168 / 2. Q and R feed nothing, but must be valid. */
-    RCC_PLLCFGR = BIT(RCC_PLLCFGR_PLLSRC) | 4u << RCC_PLLCFGR_PLLM | 168u << RCC_PLLCFGR_PLLN |
-                  0u << RCC_PLLCFGR_PLLP | 7u << RCC_PLLCFGR_PLLQ | 2u << RCC_PLLCFGR_PLLR;
+    /* 8 MHz / 4 * 168 / 2. Q feeds nothing, but must be valid; so must R, above it, which is left as it is. */
+    uint32_t above_q = RCC_PLLCFGR & ~(BIT(RCC_PLLCFGR_PLLQ + 4) - 1);
+    RCC_PLLCFGR = above_q | BIT(RCC_PLLCFGR_PLLSRC) | 4u << RCC_PLLCFGR_PLLM | 168u << RCC_PLLCFGR_PLLN |
+                  0u << RCC_PLLCFGR_PLLP | 7u << RCC_PLLCFGR_PLLQ;
     RCC_CR |= BIT(RCC_CR_PLLON);
     while (!(RCC_CR & BIT(RCC_CR_PLLRDY))) {
     }
