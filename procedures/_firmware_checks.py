@@ -103,7 +103,8 @@ class Checks:
             burden = {"burden_ohm": 0.25, "burden_h": 2.39 / (math.tau * frequency_hz)} if inductive else {}
             rated_a = self.run.ct.rated_primary_a
             case = self.run.case(multiple * rated_a, inception_deg=angle, load_a=0.055 * rated_a, **burden)
-            label = f"{multiple} × rated, {'inductive' if inductive else 'resistive'}, {angle}°, {frequency_hz} Hz"
+            kind = "inductive" if inductive else "resistive"
+            label = f"{multiple} × rated, {kind}, {angle}°, {frequency_hz} Hz"
             shot = Shot(label, Case(frequency_hz=frequency_hz, fault=case.fault, ct=case.ct))
             faults.append((shot, PAPER_INDUCTIVE_PCT if inductive else PAPER_RESISTIVE_PCT))
         return faults

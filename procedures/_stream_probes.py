@@ -25,7 +25,7 @@ def _during(capture: Capture, start_s: float) -> tuple[_Samples, dict[str, _Samp
 
 
 def adc_fit(capture: Capture) -> dict[str, dict[str, float]]:
-    """For each input, the least-squares fit of its samples to the read-back, that wave's slope and a constant."""
+    """For each input, a least-squares fit of its samples to the read-back, its slope and a constant."""
     fits: dict[str, dict[str, float]] = {}
     time_s, streamed = _during(capture, capture.inception_s + SETTLE_S) or (np.zeros(0), {})
     for name in streamed.keys() & capture.channels.keys():

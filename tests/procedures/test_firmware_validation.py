@@ -90,7 +90,8 @@ MUTANTS = {
     "dropped frames": (
         "link/device.c",
         "self->block = open_numbered(self, LINK_SAMPLES);",
-        "self->block = (uint32_t)self->sync.number / 32 % 97 == 96 ? NULL : open_numbered(self, LINK_SAMPLES);",
+        "self->block = (uint32_t)self->sync.number / 32 % 97 == 96 ? NULL "
+        ": open_numbered(self, LINK_SAMPLES);",
         "Stream integrity",
         "lost_samples",
     ),

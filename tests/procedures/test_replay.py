@@ -32,7 +32,9 @@ def record(tmp_path):
 
 
 def replay(record, out, **parameters):
-    results = run_procedure("replay", {"record": record, **parameters}, out=out / "run").results
+    results = run_procedure(
+        "replay", {"record": record, **parameters}, bench="model", out=out / "run"
+    ).results
     measured = {each.name: each for each in results.shots[0].measurements}
     return results, measured, " ".join(results.sections[0].notes)
 
