@@ -9,8 +9,9 @@ from collections.abc import Iterator
 from relay_under_test.emulator.analog import AnalogInputs
 from relay_under_test.emulator.dma import TO_MEMORY, Dma, Request
 from relay_under_test.emulator.gpio import ANALOG, Gpio
-from relay_under_test.emulator.peripheral import Changes, Peripheral, Wiring
+from relay_under_test.emulator.peripheral import Peripheral, Wiring
 from relay_under_test.emulator.rcc import Rcc
+from relay_under_test.emulator.tracer import EVENTFUL
 
 FASTEST_HZ = 36e6
 # The port and pin of each wired channel, in the order of analog.CHANNELS.
@@ -35,7 +36,7 @@ class Adc(Peripheral):
         "DR": 0x4C,
         "CCR": 0x304,
     }
-    CHANGES = {"SR": Changes.AT_EVENTS}
+    KINDS = {"SR": EVENTFUL}
 
     def __init__(
         self, wiring: Wiring, rcc: Rcc, dma: Dma, ports: dict[str, Gpio], inputs: AnalogInputs
@@ -72,12 +73,11 @@ class Adc(Peripheral):
         if self._unsent:
             self.wiring.note("ADC1 missed a trigger, because its scan takes longer than the sample period")
             return
-        codes = self._inputs.sample(now, period_s)
+        data = self._inputs.sample(now, period_s)
         if not self._as_wired:
-            codes = [
-                0 if at == _UNWIRED else codes[at] >> self._dropped << self._raised for at in self._order
-            ]
-        self._unsent = self._pack(*codes)
+            codes = (*struct.unpack("<4H", data), 0)
+            data = self._pack(*(codes[at] >> self._dropped << self._raised for at in self._order))
+        self._unsent = data
         self._due[self._converted] = now + self._steps_s[0]
 
     def problems(self) -> Iterator[str]:
@@ -138,9 +138,10 @@ class Adc(Peripheral):
         self._dropped = 2 * self.field("CR1", 24, 2)
         bits = 12 - self._dropped
         self._raised = ((16 if bits > 6 else 8) - bits) * self.field("CR2", 11)
-        self._as_wired = self._order == list(range(len(_WIRED))) and not self._dropped and not self._raised
         item = struct.Struct("<I" if self.stream.item_size == 4 else "<H")
         self._pack = struct.Struct(f"<{len(sequence)}{item.format[1]}").pack
+        in_order = self._order == list(range(len(_WIRED)))
+        self._as_wired = in_order and item.size == 2 and not self._dropped and not self._raised
         codes = [self.field("SMPR1" if ch > 9 else "SMPR2", 3 * (ch % 10), 3) for ch in sequence]
         times_s = [(_SAMPLING_CYCLES[code] + bits) / self._clock_hz() for code in codes]
         # Where instructions take time, the firmware can catch a scan half done.

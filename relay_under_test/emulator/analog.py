@@ -27,7 +27,7 @@ class AnalogInputs:
         self._noise = np.empty((len(CHANNELS), 0))
         """Drawn, but not yet used. The nth sample gets the nth draw, however often plans are dropped."""
         self._times: list[float] = []
-        self._codes: list[list[int]] = []
+        self._codes = b""
         self._used = 0
         self._block: NDArray[np.float64] | None = None
         self._origin_s, self._start = 0.0, 0
@@ -56,14 +56,14 @@ class AnalogInputs:
         self._block = None
         self._drop_plan()
 
-    def sample(self, time_s: float, period_s: float) -> list[int]:
-        """The code of each of CHANNELS."""
+    def sample(self, time_s: float, period_s: float) -> bytes:
+        """The code of each of CHANNELS, as little-endian halfwords."""
         used = self._used
         if used == len(self._times) or self._times[used] != time_s:
             self._plan(time_s, period_s)
             used = 0
         self._used = used + 1
-        return self._codes[used]
+        return self._codes[8 * used : 8 * used + 8]
 
     def _drop_plan(self) -> None:
         self._noise = self._noise[:, self._used :]
@@ -91,4 +91,4 @@ class AnalogInputs:
             for name, row, noise in zip(CHANNELS, analog, self._noise, strict=True)
         ]
         codes = np.array(levels) * 2.0 ** (ADC_BITS - self._hardware.adc_bits) + 2 ** (ADC_BITS - 1)
-        self._times, self._codes = times.tolist(), codes.T.astype(np.int64).tolist()
+        self._times, self._codes = times.tolist(), codes.T.astype("<u2").tobytes()

@@ -1,4 +1,4 @@
-"""Routes register accesses to the peripherals, and tells from them when the firmware is idle or stuck."""
+"""Routes the processor's register accesses to the peripherals."""
 
 from __future__ import annotations
 
@@ -6,12 +6,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from relay_under_test.emulator.errors import ChipFault
-from relay_under_test.emulator.peripheral import Changes, Peripheral, Wiring
+from relay_under_test.emulator.peripheral import Peripheral, Wiring
 from relay_under_test.emulator.processor import Processor
-from relay_under_test.emulator.tracer import EXECUTED, LIMIT, SITE, STORES
+from relay_under_test.emulator.tracer import (
+    ACCESSES,
+    COUNTER,
+    FLEETING,
+    IDLE,
+    KIND,
+    LIMIT,
+    STORES,
+    VALUE,
+    VALUES_KNOWN,
+)
 
-REGIONS = {0x4000_0000: 0x8_0000, 0xE000_0000: 0x10_0000}
-EQUAL_PASSES = 32
 LONGEST_SKIP_S = 1e-3
 LONGEST_COUNTER_SKIP_S = 50e-6
 
@@ -22,90 +30,49 @@ class Register:
     name: str
     read: Callable[[], int]
     write: Callable[[int], None]
-    eventful: bool
-    counter: bool
+    kind: int
     polled: bool = False
 
 
 class Bus:
-    """The firmware is idle when it reads a register at the same place again, and finds it unchanged.
-
-    One such pass is proof if the register is one that events change and nothing was stored meanwhile.
-    Otherwise the loop may be working through a backlog, and it takes EQUAL_PASSES of equal length.
-    """
-
     def __init__(self, processor: Processor, wiring: Wiring) -> None:
-        self._wiring, self._trace = wiring, processor.trace
-        self.registers = {
-            owner.base + offset: Register(
-                owner,
-                name,
-                owner.reader(name),
-                owner.writer(name),
-                eventful=owner.CHANGES.get(name) is Changes.AT_EVENTS,
-                counter=owner.CHANGES.get(name) is Changes.ALL_THE_TIME,
-            )
-            for owner in wiring.peripherals
-            for name, offset in owner.REGISTERS.items()
-        }
-        self._reads: dict[int, tuple[int, int, int, int, int]] = {}
-        """For each place: the value, the stores and instructions so far, the last pass's length, repeats."""
+        self._wiring, self._timeline, self._trace = wiring, wiring.timeline, processor.trace
+        self.registers: dict[int, Register] = {}
+        for owner in wiring.peripherals:
+            for name, offset in owner.REGISTERS.items():
+                kind = owner.KINDS.get(name, 0)
+                if kind & COUNTER and self._timeline.counting:
+                    kind |= FLEETING
+                register = Register(owner, name, owner.reader(name), owner.writer(name), kind)
+                self.registers[owner.base + offset] = register
         self.waiting_on: Register | None = None
-        for start, size in REGIONS.items():
-            self._map(processor, start, size)
+        processor.map_registers(self._answer, self._write)
 
-    def _map(self, processor: Processor, start: int, size: int) -> None:
-        # These two run a dozen times a sample, hence the closures and the lack of helpers.
-        registers = {
-            at - start: register for at, register in self.registers.items() if 0 <= at - start < size
-        }
-        trace, timeline, reads = self._trace, self._wiring.timeline, self._reads
-        counting = timeline.counting
+    def _answer(self, question: int, address: int, idle_since: int) -> int:
+        register = self.registers.get(address) or self._register_at(address, "read of")
+        register.polled = True
+        if question == IDLE:
+            self.waiting_on = register
+            longest_s = LONGEST_COUNTER_SKIP_S if register.kind & COUNTER else LONGEST_SKIP_S
+            if not self._timeline.skip(longest_s, idle_since):
+                return 0
+        trace = self._trace
+        trace[VALUE] = register.read() if register.owner.clocked else self._read_unclocked(register)
+        trace[KIND] = register.kind
+        return 1
 
-        def read(engine: int, offset: int, size: int) -> int:
-            register = registers.get(offset)
-            if register is None:
-                self._register_at(start + offset, "read of")
-                return read(engine, offset & ~3, size) >> 8 * (offset & 3)
-            value = register.read() if register.owner.clocked else self._read_unclocked(register)
-            register.polled = True
-            timeline.accesses += 1
-            place = trace[SITE] + (offset << 8)
-            last = reads.get(place)
-            if last is None or (last[0] != value and not register.counter):
-                reads[place] = (value, trace[STORES], trace[EXECUTED], 0, 0)
-                if counting and last and register.eventful:
-                    timeline.keeps_sampling()
-                return value
-            executed = trace[EXECUTED]
-            if register.eventful and last[1] == trace[STORES]:
-                length, repeats = 0, EQUAL_PASSES
-            else:
-                length = executed - last[2]
-                repeats = last[4] + 1 if length == last[3] or last[4] == EQUAL_PASSES else 1
-            if repeats >= EQUAL_PASSES:
-                self.waiting_on = register
-                reads.clear()
-                longest_s = LONGEST_COUNTER_SKIP_S if register.counter else LONGEST_SKIP_S
-                if timeline.skip(longest_s, executed - length * (EQUAL_PASSES - 1)):
-                    value, repeats = register.read() if register.owner.clocked else 0, 0
-                else:
-                    repeats = EQUAL_PASSES  # The skip goes on from this very place.
-            reads[place] = (value, trace[STORES], executed, length, repeats)
-            return value
-
-        def write(engine: int, offset: int, size: int, value: int) -> None:
-            register = registers.get(offset)
-            trace[STORES] -= 1  # Only those to RAM count as work.
-            timeline.accesses += 1
-            if register is None or size != 4 or not register.owner.clocked:
-                self._write_oddly(start + offset, size, value)
-            else:
-                register.write(value & 0xFFFF_FFFF)
-            if counting:
-                trace[LIMIT] = 0  # The write may have brought an event forward.
-
-        processor.map_registers(start, size, read, write)
+    def _write(self, start: int, engine: int, offset: int, size: int, value: int) -> None:
+        trace = self._trace
+        trace[STORES] -= 1  # Only those to RAM count as work.
+        trace[ACCESSES] += 1
+        trace[VALUES_KNOWN] = 0
+        register = self.registers.get(start + offset)
+        if register is None or size != 4 or not register.owner.clocked:
+            self._write_oddly(start + offset, size, value)
+        else:
+            register.write(value & 0xFFFF_FFFF)
+        if self._timeline.counting:
+            trace[LIMIT] = 0  # The write may have brought an event forward.
 
     def _read_unclocked(self, register: Register) -> int:
         self._wiring.note(f"{register.owner.name} was read with its clock off")

@@ -17,7 +17,7 @@ from relay_under_test.emulator.rcc import Rcc
 from relay_under_test.emulator.system import System
 from relay_under_test.emulator.timeline import Timeline
 from relay_under_test.emulator.timer import Timer
-from relay_under_test.emulator.tracer import STORES
+from relay_under_test.emulator.tracer import COUNTER, STORES
 from relay_under_test.emulator.usart import Usart
 from relay_under_test.emulator.watchdog import Watchdog
 from relay_under_test.front_end import seeded
@@ -78,7 +78,7 @@ class Chip:
             neglect = "has taken no sample from the ADC"
         elif self._was_listening and not names & receiving:
             neglect = "has not looked at the serial link"
-        elif not (names & (sampling | receiving) or any(register.counter for register in polled)):
+        elif not (names & (sampling | receiving) or any(register.kind & COUNTER for register in polled)):
             neglect = "has looked at neither the ADC nor the serial link"
         if neglect:
             last = self._bus.waiting_on

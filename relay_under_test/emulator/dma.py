@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from relay_under_test.emulator.image import FLASH_BYTES, FLASH_START, RAM_BYTES, RAM_START
-from relay_under_test.emulator.peripheral import Changes, Peripheral, Wiring
+from relay_under_test.emulator.peripheral import Peripheral, Wiring
+from relay_under_test.emulator.tracer import EVENTFUL
 
 TO_MEMORY, FROM_MEMORY = 0, 1
 _STREAM_REGISTERS = ("CR", "NDTR", "PAR", "M0AR", "M1AR", "FCR")
@@ -80,11 +81,14 @@ class Stream:
     def put(self, data: bytes) -> int:
         """Store what a peripheral gave. Returns the bytes taken, which are fewer if the transfer ends."""
         size, left = self.item_size, self._values[self._ndtr]
-        count = min(len(data), left * size)
-        at = self._start + (self._items - left) * size
-        self._memory[at : at + count] = data[:count]
+        count, room = len(data), left * size
+        if count > room:
+            self.put(data[:room])
+            return room + self.put(data[room:]) if self.enabled else room
+        at = self._start + self._items * size - room
+        self._memory[at : at + count] = data
         self._step(left, left - count // size)
-        return count + self.put(data[count:]) if count < len(data) and self.enabled else count
+        return count
 
     def take(self, count: int) -> bytes:
         """The next bytes for a peripheral, up to the end of the buffer."""
@@ -149,7 +153,7 @@ class Dma(Peripheral):
         for index, name in enumerate(_STREAM_REGISTERS)
     }
     RESET = {f"S{stream}FCR": 0x21 for stream in range(8)}
-    CHANGES = {name: Changes.AT_EVENTS for name in REGISTERS if name[2:] in ("SR", "CR", "NDTR")}
+    KINDS = {name: EVENTFUL for name in REGISTERS if name[2:] in ("SR", "CR", "NDTR")}
 
     def __init__(self, wiring: Wiring, number: int, ram: memoryview, flash: bytes) -> None:
         super().__init__(wiring, f"DMA{number}", 0x4002_5C00 + 0x400 * number, ("AHB1", 20 + number))

@@ -3,19 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from enum import IntEnum
 from functools import partial
 from typing import ClassVar
 
 from relay_under_test.emulator.timeline import Timeline
-
-
-class Changes(IntEnum):
-    """How a register's value can change while the firmware leaves it alone."""
-
-    NEVER = 0
-    AT_EVENTS = 1
-    ALL_THE_TIME = 2
 
 
 class Wiring:
@@ -42,7 +33,8 @@ class Peripheral:
     REGISTERS: ClassVar[Mapping[str, int]]
     """Offsets, under the names in ST's SVD."""
     RESET: ClassVar[Mapping[str, int]] = {}
-    CHANGES: ClassVar[Mapping[str, Changes]] = {}
+    KINDS: ClassVar[Mapping[str, int]] = {}
+    """For registers that change without a write: tracer.EVENTFUL, COUNTER or FLEETING."""
 
     def __init__(self, wiring: Wiring, name: str, base: int, gate: tuple[str, int] | None = None) -> None:
         """`gate` is the bus and the bit of its clock enable. Without one it is always clocked."""

@@ -8,7 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -22,14 +22,11 @@ from relay_under_test.emulator.errors import ChipFault
 from relay_under_test.emulator.image import FLASH_BYTES, FLASH_START, RAM_BYTES, RAM_START, Image
 from relay_under_test.emulator.thumb import survey
 
-Reader = Callable[[int, int, int], int]
-Writer = Callable[[int, int, int, int], None]
-
-# Unicorn's last argument is left out of each, to save converting it.
-_READER = ctypes.CFUNCTYPE(ctypes.c_uint64, ctypes.c_void_p, ctypes.c_uint64, ctypes.c_uint)
+# Unicorn's last argument is left out, to save converting it.
 _WRITER = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_uint64, ctypes.c_uint, ctypes.c_uint64)
 _QUESTION = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
 _TRANSLATION_BYTES = 16 * 2**20
+_REGION_BYTES = 2**20
 _IT_BITS = 0x0600_FC00
 _BAD_ACCESSES = {
     unicorn.UC_MEM_READ_UNMAPPED: "read of unmapped address",
@@ -87,11 +84,21 @@ class Processor:
         hook, handle = tracer.on_block.address, ctypes.byref(ctypes.c_size_t())
         _check(uclib.uc_hook_add(uc._uch, handle, unicorn.UC_HOOK_BLOCK, hook, _address(trace), 1, 0))
 
-    def map_registers(self, start: int, size: int, read: Reader, write: Writer) -> None:
-        """The callbacks get the engine, the offset, the size and, for a write, the value."""
-        reader, writer = _READER(read), _WRITER(write)
-        self._callbacks += [reader, writer]
-        _check(uclib.uc_mmio_map(self._uc._uch, start, size, reader, 0, writer, 0))
+    def map_registers(self, answer: Callable[[int, int, int], int], write: Callable[..., None]) -> None:
+        """`answer` serves the tracer. `write` gets a region's start, the engine, offset, size and value."""
+        self._callbacks.append(_QUESTION(answer))
+        self.trace[tracer.ASK_BUS] = _entry(self._callbacks[-1])
+        for start, reader in (
+            (tracer.PERIPHERALS_START, tracer.on_peripheral_read.address),
+            (tracer.SYSTEM_START, tracer.on_system_read.address),
+        ):
+            writer = _WRITER(partial(write, start))
+            self._callbacks.append(writer)
+            _check(
+                uclib.uc_mmio_map(
+                    self._uc._uch, start, _REGION_BYTES, reader, _address(self.trace), writer, 0
+                )
+            )
 
     def run(self) -> None:
         """Until `at_limit` says to stop. Raises whatever a callback raised."""

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from relay_under_test.emulator.errors import ChipFault
-from relay_under_test.emulator.peripheral import Changes, Peripheral, Wiring
+from relay_under_test.emulator.peripheral import Peripheral, Wiring
 from relay_under_test.emulator.rcc import Rcc
-from relay_under_test.emulator.tracer import FPU_OFF
+from relay_under_test.emulator.tracer import COUNTER, FPU_OFF
 
 
 class System(Peripheral):
@@ -22,7 +22,7 @@ class System(Peripheral):
         "FPCCR": 0xEF34,
     }
     RESET = {"DWT_CTRL": 0x4000_0000, "CPUID": 0x410F_C241, "AIRCR": 0xFA05_0000, "FPCCR": 0xC000_0000}
-    CHANGES = {"DWT_CYCCNT": Changes.ALL_THE_TIME}
+    KINDS = {"DWT_CYCCNT": COUNTER}
 
     def __init__(self, wiring: Wiring, rcc: Rcc, trace: memoryview) -> None:
         super().__init__(wiring, "core", 0xE000_0000)

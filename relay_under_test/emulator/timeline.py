@@ -6,11 +6,11 @@ import math
 from collections.abc import Callable
 
 from relay_under_test.emulator.errors import ChipFault
-from relay_under_test.emulator.tracer import EXECUTED, LIMIT
+from relay_under_test.emulator.tracer import ACCESSES, EXECUTED, LIMIT, SAW_EVENT, VALUES_KNOWN
 
 CYCLES_PER_INSTRUCTION = 1.5
 HANG_INSTRUCTIONS = 20_000_000
-HANG_ACCESSES = 100_000
+HANG_ACCESSES = 200_000
 _CHECK_EVERY = 100_000
 
 
@@ -25,8 +25,6 @@ class Timeline:
         self._events: list[Callable[[], bool]] = []
         self.end = 0.0
         """The world outside is known up to here. No event at or after it may happen yet."""
-        self.accesses = 0
-        """To registers, since the firmware last showed a sign of life."""
         self.worst_instructions = 0
         self._time = 0.0
         self._executed = 0
@@ -59,23 +57,28 @@ class Timeline:
 
     def begin(self, end: float) -> None:
         self.end, self._pausing = end, False
-        self._trace[LIMIT] = 0
+        self._trace[LIMIT] = self._trace[VALUES_KNOWN] = 0
 
     def at_limit(self) -> bool:
         """Between two blocks of instructions: catch up, and say whether the processor must pause."""
         if self._pausing:
             return True
-        executed, allowance = self._trace[EXECUTED], _CHECK_EVERY
-        if executed - self._alive_at > HANG_INSTRUCTIONS or self.accesses > HANG_ACCESSES:
+        trace = self._trace
+        executed, allowance = trace[EXECUTED], _CHECK_EVERY
+        if self.counting and trace[SAW_EVENT]:
+            # Firmware that is too slow ever to idle has not hung, so long as it takes notice of events.
+            self._alive_at, trace[ACCESSES], trace[SAW_EVENT] = executed, 0, 0
+        if executed - self._alive_at > HANG_INSTRUCTIONS or trace[ACCESSES] > HANG_ACCESSES:
             raise ChipFault(f"hang: {executed - self._alive_at:,} instructions without waiting for anything")
         if self.counting and self._parked_until is None:
             now, due = self.now(), self.due
             while (next_s := min(due)) <= now and next_s < self.end:
+                trace[VALUES_KNOWN] = 0
                 self._events[due.index(next_s)]()
             if now >= self.end:
                 return True
             allowance = min(allowance, math.ceil((min(next_s, self.end) - now) / self._instruction_s))
-        self._trace[LIMIT] = executed + allowance
+        trace[LIMIT] = executed + allowance
         return False
 
     def skip(self, longest_s: float, idle_since: int) -> bool:
@@ -87,7 +90,7 @@ class Timeline:
         now = self.now()
         wake_s = self._parked_until or now + longest_s
         self._executed = self._alive_at = trace[EXECUTED]
-        self.accesses = 0
+        trace[ACCESSES] = 0
         while True:
             next_s = min(due)
             if next_s >= self.end <= wake_s:
@@ -104,10 +107,6 @@ class Timeline:
         self._time, self._parked_until = now, None
         trace[LIMIT] = 0 if self.counting else self._executed + _CHECK_EVERY
         return True
-
-    def keeps_sampling(self) -> None:
-        """Firmware that is too slow ever to idle has not hung, so long as it looks for samples."""
-        self._alive_at, self.accesses = self._trace[EXECUTED], 0
 
     def sample_arrived(self) -> None:
         if self._busy_since is None:

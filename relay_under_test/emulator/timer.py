@@ -6,8 +6,9 @@ import math
 from collections.abc import Callable, Iterator
 
 from relay_under_test.emulator.gpio import ALTERNATE, Gpio
-from relay_under_test.emulator.peripheral import Changes, Peripheral, Wiring
+from relay_under_test.emulator.peripheral import Peripheral, Wiring
 from relay_under_test.emulator.rcc import Rcc
+from relay_under_test.emulator.tracer import COUNTER, EVENTFUL
 
 CHANNEL_3_PIN, CHANNEL_3_FUNCTION = 10, 1
 _UIF, _CC3IF = 1, 8
@@ -35,7 +36,7 @@ class Timer(Peripheral):
         "CCR4": 0x40,
     }
     RESET = {"ARR": 0xFFFF_FFFF}
-    CHANGES = {"SR": Changes.AT_EVENTS, "CNT": Changes.ALL_THE_TIME}
+    KINDS = {"SR": EVENTFUL, "CNT": COUNTER}
 
     def __init__(self, wiring: Wiring, rcc: Rcc, port: Gpio, trigger: Callable[[float, float], None]) -> None:
         """`trigger` gets the time of each pulse on TRGO, and the period that follows it."""

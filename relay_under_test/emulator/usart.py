@@ -7,13 +7,14 @@ from collections.abc import Iterator
 
 from relay_under_test.emulator.dma import FROM_MEMORY, TO_MEMORY, Dma, Request
 from relay_under_test.emulator.gpio import ALTERNATE, Gpio
-from relay_under_test.emulator.peripheral import Changes, Peripheral, Wiring
+from relay_under_test.emulator.peripheral import Peripheral, Wiring
 from relay_under_test.emulator.rcc import Rcc
+from relay_under_test.emulator.tracer import EVENTFUL, FLEETING
 
 BAUD = 1_500_000
 BAUD_TOLERANCE = 0.03
 # DMA moves this many bytes at a time, when the last of them has crossed the line.
-SEND_BATCH, RECEIVE_BATCH = 32, 16
+SEND_BATCH, RECEIVE_BATCH = 64, 16
 _TX_PIN, _RX_PIN, _FUNCTION = 2, 3, 7
 _ORE, _IDLE, _RXNE, _TC, _TXE = 8, 16, 32, 64, 128
 _TE, _RE, _DMAR, _DMAT = 3, 2, 6, 7
@@ -24,7 +25,7 @@ _RECEIVE = Request(streams=(5,), channel=4, address=0x4000_4404, direction=TO_ME
 class Usart(Peripheral):
     REGISTERS = {"SR": 0x00, "DR": 0x04, "BRR": 0x08, "CR1": 0x0C, "CR2": 0x10, "CR3": 0x14, "GTPR": 0x18}
     RESET = {"SR": _TC | _TXE}
-    CHANGES = {"SR": Changes.AT_EVENTS}
+    KINDS = {"SR": EVENTFUL, "DR": FLEETING}
 
     def __init__(self, wiring: Wiring, rcc: Rcc, dma: Dma, port: Gpio) -> None:
         super().__init__(wiring, "USART2", 0x4000_4400, ("APB1", 17))
