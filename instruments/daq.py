@@ -20,13 +20,14 @@ class DaqLimits:
     outputs: int
     inputs: int
     timed_lines: int
+    static_lines: int
     range_v: float
     max_rate_hz: float
 
 
 @dataclass(frozen=True)
 class Transfer:
-    """One finite, hardware-timed generation and capture."""
+    """One finite, hardware-timed generation and capture. Outputs, inputs or lines may be empty."""
 
     rate_hz: float
     samples: int
@@ -70,5 +71,20 @@ class Daq(Protocol):
 
     def hold(self, volts: Mapping[int, float]) -> None:
         """Set outputs at once, outside a transfer."""
+
+    def set_lines(self, levels: Mapping[int, bool]) -> None:
+        """Drive static lines, by PFI number, also during a transfer. They keep their level after `close`."""
+
+    def arm_watchdog(self, timeout_s: float, safe_levels: Mapping[int, bool]) -> None:
+        """Unless it is fed in time, the device itself puts these static lines to these levels.
+
+        It does so even if this process has died. Arming clears an expiry that an earlier process left.
+        """
+
+    def feed_watchdog(self) -> None:
+        """It is an error if the watchdog has expired."""
+
+    def disarm_watchdog(self) -> None:
+        """Harmless if it is not armed."""
 
     def close(self) -> None: ...

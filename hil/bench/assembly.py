@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from hil.bench.bench import Bench
-from hil.bench.file import AmplifierEntry, BenchFile
+from hil.bench.entries import AmplifierEntry
+from hil.bench.file import BenchFile
 from hil.bench.relay import Relay
 from hil.bench.rig import Rig
 from instruments.amplifier import Rating
@@ -28,6 +29,6 @@ def _relay(file: BenchFile, rig: Rig) -> Relay:
 
 
 def _amplifier(entry: AmplifierEntry) -> SimulatedAmplifier:
-    rating = Rating(**entry.model_dump(exclude={"driver", "twin"}))
+    rating = Rating(**entry.stated)
     twin = entry.twin
     return SimulatedAmplifier(rating, twin.gain_error_pct / 100, twin.load_ohm, twin.load_h)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.bench.file import ContactEntry
+from hil.bench.entries import ContactEntry
 from hil.results.model import Contact
 
 

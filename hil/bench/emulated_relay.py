@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from hil.bench.file import RelayEntry
+from hil.bench.entries import RelayEntry
 from hil.bench.firmware import Firmware, image_of
 from hil.bench.linked_relay import begin_shot, end_shot
 from hil.bench.programme import Programme

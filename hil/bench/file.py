@@ -9,80 +9,26 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from hil.bench.entries import (
+    AmplifierEntry,
+    Breaker,
+    ChannelEntry,
+    ContactEntry,
+    DaqEntry,
+    Limits,
+    Loopback,
+    RelayEntry,
+    Safety,
+)
 from hil.errors import BadInput
 from hil.inputs.assignments import merged
 from hil.inputs.toml import read_toml
 from hil.inputs.validation import Value, suggest, validated
-from hil.scoring.timing import Accuracy
 from hil.signals import INJECTED, SECONDARY, quantity_of
-from relay_under_test.hardware import RelayHardware
 from relay_under_test.settings import RelaySettings
 
 DEFAULT_BENCH = "firmware"
 _BUILTIN = Path(__file__).parent / "builtin"
-
-
-class DaqEntry(Value):
-    driver: Literal["simulated"]
-    # 20 kHz is the least that times a contact to 50 µs.
-    sample_rate_hz: float = Field(24_000.0, ge=20_000, le=250_000)
-
-
-class AmplifierTwin(Value):
-    """How a simulated amplifier departs from its rating, and what it drives."""
-
-    gain_error_pct: float = Field(0.05, ge=-100, le=100)
-    load_ohm: float = Field(0.1, gt=0)
-    load_h: float = Field(0.0, ge=0)
-
-
-class AmplifierEntry(Value):
-    driver: Literal["simulated"]
-    gain_a_per_v: float = Field(5.0, gt=0)
-    monitor_a_per_v: float = Field(5.0, gt=0)
-    bandwidth_hz: float = Field(10_000.0, ge=100)
-    peak_a: float = Field(50.0, gt=0)
-    compliance_v: float = Field(30.0, gt=0)
-    twin: AmplifierTwin = AmplifierTwin()
-
-
-class ChannelEntry(Value):
-    output: int = Field(ge=0)
-    readback: int = Field(ge=0)
-    amplifier: str | None = None
-    scale_per_v: float | None = Field(None, gt=0)
-    relay_range: float | None = Field(None, gt=0)
-    limit_v: float = Field(10.0, gt=0, le=10)
-    peak_tolerance_pct: float = Field(3.0, gt=0, le=20)
-    gain_tolerance_pct: float | None = Field(None, gt=0, le=5)
-
-    @model_validator(mode="after")
-    def _one_scale(self) -> Self:
-        if self.amplifier and self.scale_per_v:
-            raise ValueError("give amplifier or scale_per_v, not both: the amplifier's gain is the scale")
-        return self
-
-
-class ContactEntry(Value):
-    line: int = Field(ge=0, le=31)
-    active: Literal["high", "low"] = "high"
-    deglitch_ms: float = Field(0.1, ge=0, le=25)
-    debounce_ms: float = Field(3.0, ge=0, le=25)
-
-
-class Limits(Value):
-    peak_a: float = Field(50.0, gt=0)
-    i2t_a2s: float = Field(5_000.0, gt=0)
-    duration_s: float = Field(120.0, gt=0, le=3600)
-
-
-class RelayEntry(Value):
-    driver: Literal["model", "emulator"]
-    firmware: Path | None = None
-    sync_line: int | None = Field(None, ge=0, le=31)
-    settings: RelaySettings = RelaySettings()
-    accuracy: Accuracy = Accuracy()
-    twin: RelayHardware = RelayHardware()
 
 
 class BenchFile(Value):
@@ -94,12 +40,32 @@ class BenchFile(Value):
     channels: dict[str, ChannelEntry] = Field(min_length=1)
     contacts: dict[str, ContactEntry]
     limits: Limits = Limits()
+    safety: Safety = Safety()
+    breaker: Breaker = Breaker()
     relay: RelayEntry
+    loopback: Loopback | None = None
+    calibration: Path | None = None
+    """Once loaded, the full path, whether or not there is a file yet. None for a built-in bench."""
+
+    @property
+    def real_time(self) -> bool:
+        """Whether real drivers run it, so that time passes between shots."""
+        return self.daq.driver != "simulated"
+
+    @property
+    def physical(self) -> bool:
+        """Whether its outputs may reach real equipment."""
+        return self.real_time and self.loopback is None
+
+    @property
+    def static_lines(self) -> tuple[int, ...]:
+        lines = (self.safety.enable_line, self.breaker.line_52a, self.breaker.line_52b, self.relay.reset_line)
+        return tuple(line for line in lines if line is not None)
 
     @property
     def lines(self) -> tuple[int, ...]:
-        sync = () if self.relay.sync_line is None else (self.relay.sync_line,)
-        return (*(contact.line for contact in self.contacts.values()), *sync)
+        others = (line for line in (self.relay.sync_line, self.safety.interlock_line) if line is not None)
+        return (*(contact.line for contact in self.contacts.values()), *others)
 
     @model_validator(mode="after")
     def _wiring_holds(self) -> Self:
@@ -120,7 +86,42 @@ class BenchFile(Value):
         _used_once("channels: readback", (channel.readback for channel in channels))
         _used_once("channels: amplifier", (channel.amplifier for channel in channels if channel.amplifier))
         _used_once("contacts: line", self.lines)
+        _used_once("PFI line", self.static_lines)
         return self
+
+    @model_validator(mode="after")
+    def _drivers_fit_together(self) -> Self:
+        """A twin cannot be wired to a real instrument, and a report must not mistake one for the other."""
+        drivers = {f"amplifiers.{name}": each.driver for name, each in self.amplifiers.items()}
+        for where, driver in {**drivers, "relay": self.relay.driver}.items():
+            if (driver in ("simulated", "model", "emulator")) == self.real_time:
+                raise ValueError(f"{where}.driver: '{driver}' cannot be used with DAQ '{self.daq.driver}'")
+        if self.loopback and not self.real_time:
+            raise ValueError("loopback: stand-ins are for daq.driver 'nidaqmx'")
+        if self.relay.driver == "serial" and self.relay.sync_line is None:
+            raise ValueError("relay.sync_line: is required, to put the board's samples on the DAQ's clock")
+        if self.physical:
+            self._require_addresses_and_scales()
+        if self.real_time and self.amplifiers and self.safety.enable_line is None:
+            if not self.safety.accept_no_enable_line:
+                raise ValueError(
+                    "safety.enable_line: without one, nothing stops the current if this program is killed. "
+                    "Wire one, or accept that risk with safety.accept_no_enable_line = true"
+                )
+        return self
+
+    def _require_addresses_and_scales(self) -> None:
+        for name, amplifier in self.amplifiers.items():
+            if amplifier.driver == "scpi" and not amplifier.resource:
+                raise ValueError(f"amplifiers.{name}.resource: is required, as its VISA address")
+        if self.relay.driver == "serial" and not self.relay.port:
+            raise ValueError("relay.port: is required, such as COM5 or /dev/ttyACM0")
+        # Real wiring has one scale, whichever CT a shot simulates.
+        for name, channel in self.channels.items():
+            if not channel.amplifier and not channel.scale_per_v:
+                raise ValueError(f"channels.{name}.scale_per_v: is required where there is no amplifier")
+            if self.relay.driver == "serial" and not channel.relay_range:
+                raise ValueError(f"channels.{name}.relay_range: is required, as the board's full scale")
 
 
 def _used_once(what: str, uses: Iterable[object]) -> None:
@@ -140,11 +141,31 @@ def load_bench(name_or_path: str | Path, firmware: str | Path | None = None) -> 
     if not path.suffix and not path.exists():
         hint = suggest(str(name_or_path), builtin_benches())
         raise BadInput(f"bench '{name_or_path}' is neither built in nor a file; {hint}")
-    file = validated(BenchFile, {"name": path.stem, **_with_base(path)}, str(path))
+    values = _with_stated_settings({"name": path.stem, **_with_base(path)}, path)
+    file = validated(BenchFile, values, str(path))
     elf = Path(firmware) if firmware else file.relay.firmware and path.parent / file.relay.firmware
-    if elf and file.relay.driver == "model":
+    if elf and file.relay.driver in ("model", "contacts"):
         raise BadInput(f"{elf}: the relay of bench '{file.name}' runs no firmware; use bench 'firmware'")
-    return file.model_copy(update={"relay": file.relay.model_copy(update={"firmware": elf})})
+    calibration = path.parent / (file.calibration or f"{path.stem}.calibration.json")
+    return file.model_copy(
+        update={
+            "relay": file.relay.model_copy(update={"firmware": elf}),
+            "calibration": None if path.parent == _BUILTIN else calibration,
+        }
+    )
+
+
+def _with_stated_settings(values: dict[str, Any], path: Path) -> dict[str, Any]:
+    relay = values.get("relay")
+    if not isinstance(relay, dict):
+        return values
+    if isinstance(name := relay.get("settings_file"), str):
+        stated = read_toml(path.parent / name)
+        validated(RelaySettings, stated, str(path.parent / name))
+        return merged({"relay": {"settings": stated}}, values)
+    if relay.get("driver") == "contacts" and "settings" not in relay:
+        raise BadInput(f"{path}: relay: state its settings, in [relay.settings] or a settings_file")
+    return values
 
 
 def _builtin(name: str) -> Path | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from hil.bench.file import RelayEntry
+from hil.bench.entries import RelayEntry
 from hil.bench.programme import Programme
 from hil.bench.relay import Telemetry, twin_details
 from hil.bench.rig import Rig

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hil.bench.file import BenchFile, ChannelEntry
+from hil.bench.entries import ChannelEntry
+from hil.bench.file import BenchFile
 from hil.bench.shot import Shot
 from hil.errors import BadInput
 from hil.signals import INJECTED, INTEGRATOR, SECONDARY, TERTIARY, Samples, Signals, quantity_of, unit_of
@@ -152,8 +153,10 @@ class Programme:
         for name, values in signals.channels.items():
             if len(values) != signals.samples:
                 raise self._refusal(f"{name} has {len(values)} samples, not {signals.samples}")
-            if not (finite := np.isfinite(values)).all():
-                raise self._refusal(f"{name} is NaN or infinite at {finite.argmin() / self.rate_hz:.6f} s")
+            for start in range(0, len(values), _CHECK_BLOCK):
+                if not (finite := np.isfinite(values[start : start + _CHECK_BLOCK])).all():
+                    at_s = (start + finite.argmin()) / self.rate_hz
+                    raise self._refusal(f"{name} is NaN or infinite at {at_s:.6f} s")
 
     def _require_within_limits(self, name: str, bench: BenchFile) -> None:
         peak = squares = 0.0

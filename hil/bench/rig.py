@@ -28,6 +28,7 @@ class Rig:
 
     def __init__(self, bench: BenchFile, amplifiers: Mapping[str, SimulatedAmplifier]) -> None:
         self._amplifiers = amplifiers
+        self.levels: dict[int, bool] = {}
         self._device: Device | None = None
         self._routes: Mapping[str, Route] = {}
         self._noise: dict[str, np.random.Generator] = {}
@@ -43,6 +44,9 @@ class Rig:
         """Plug in a relay whose low-level inputs match the routes' scales."""
         self._device, self._routes = device, routes
         self._noise = {name: np.random.default_rng((seed, r.wiring.readback)) for name, r in routes.items()}
+
+    def set_lines(self, levels: Mapping[int, bool]) -> None:
+        self.levels.update(levels)
 
     def advance(
         self, outputs_v: Mapping[int, Samples], samples: int, rate_hz: float

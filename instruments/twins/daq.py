@@ -26,11 +26,14 @@ class Plant(Protocol):
         Gives each input's mean over each period, and the lines as they stood at its start.
         """
 
+    def set_lines(self, levels: Mapping[int, bool]) -> None:
+        """The DAQ's static lines have changed."""
+
 
 class SimulatedDaq:
     def __init__(self, plant: Plant, outputs: int = 4) -> None:
         self.identity = Identity("Simulated DAQ, 16 bits, ±10 V", "", simulated=True)
-        self.limits = DaqLimits(outputs, inputs=32, timed_lines=32, range_v=10.0, max_rate_hz=250e3)
+        self.limits = DaqLimits(outputs, 32, timed_lines=32, static_lines=16, range_v=10.0, max_rate_hz=250e3)
         self.outputs_v = np.zeros(outputs)
         """What a voltmeter on each output would show now."""
         self._plant = plant
@@ -38,6 +41,8 @@ class SimulatedDaq:
         self._source: Source | None = None
         self._position = 0
         self._previous_v = np.zeros(0)
+        self._watchdog: tuple[float, Mapping[int, bool]] | None = None
+        self._watchdog_left_s = 0.0
 
     def coerce_rate(self, rate_hz: float) -> float:
         if not 0 < rate_hz <= self.limits.max_rate_hz:
@@ -58,12 +63,13 @@ class SimulatedDaq:
         if not 0 < samples <= transfer.samples - self._position:
             raise InstrumentError(f"the transfer has not {samples} more samples to read")
         outputs = {int(n): np.full(samples, self.outputs_v[n]) for n in np.flatnonzero(self.outputs_v)}
-        if self._source:
+        if self._source and transfer.outputs:
             volts = self._converted(self._source(self._position, self._position + samples))
             outputs.update(zip(transfer.outputs, volts, strict=True))
             self.outputs_v[list(transfer.outputs)] = volts[:, -1]
         inputs, lines = self._plant.advance(outputs, samples, self._rate_hz)
         self._position += samples
+        self._watch(samples / self._rate_hz)
 
         seen = np.zeros((len(transfer.inputs), samples + 1))
         seen[:, 0] = self._previous_v
@@ -86,8 +92,35 @@ class SimulatedDaq:
         self._require_channels("output", tuple(volts), self.limits.outputs)
         self.outputs_v[list(volts)] = self._converted(np.array(list(volts.values())))
 
+    def set_lines(self, levels: Mapping[int, bool]) -> None:
+        self._require_channels("static line", tuple(levels), self.limits.static_lines)
+        self._require_watchdog_content()
+        self._plant.set_lines(levels)
+
+    def arm_watchdog(self, timeout_s: float, safe_levels: Mapping[int, bool]) -> None:
+        self._require_channels("static line", tuple(safe_levels), self.limits.static_lines)
+        self._watchdog, self._watchdog_left_s = (timeout_s, safe_levels), timeout_s
+
+    def feed_watchdog(self) -> None:
+        self._require_watchdog_content()
+        if self._watchdog:
+            self._watchdog_left_s = self._watchdog[0]
+
+    def disarm_watchdog(self) -> None:
+        self._watchdog = None
+
     def close(self) -> None:
         self.finish()
+
+    def _watch(self, elapsed_s: float) -> None:
+        if self._watchdog and self._watchdog_left_s > 0:
+            self._watchdog_left_s -= elapsed_s
+            if self._watchdog_left_s <= 0:
+                self._plant.set_lines(self._watchdog[1])
+
+    def _require_watchdog_content(self) -> None:
+        if self._watchdog and self._watchdog_left_s <= 0:
+            raise InstrumentError("the DAQ's watchdog has expired")
 
     def _converted(self, volts: Samples) -> Samples:
         if not np.abs(volts).max(initial=0.0) <= self.limits.range_v:

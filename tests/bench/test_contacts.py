@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.bench.contacts import ContactFilter
-from hil.bench.file import ContactEntry
+from hil.bench.entries import ContactEntry
 
 
 def filtered(levels, deglitch, debounce, block=1000):

@@ -106,7 +106,7 @@ MUTANTS = {
     "deep stack": (
         "port/main.c",
         TRIPPED,
-        WHEN_TRIPPED % "volatile uint8_t big[3300]; big[0] = 1; (void)big[0];",
+        WHEN_TRIPPED % "volatile uint8_t big[3300]; big[count % 2] = 1; (void)big[0];",
         "Memory",
         "stack_used_bytes",
     ),
@@ -149,7 +149,7 @@ def test_a_faulty_build_fails_in_the_right_check(tmp_path, name):
     results = validate(tmp_path, patched(tmp_path, *patch))
     assert results.verdict == "fail"
     assert (section, measurement) in failures(results)
-    assert not {"Settings", "Relay fault"} & {section for section, _ in failures(results)}
+    assert not {"changed_settings", "relay_faults"} & {name for _, name in failures(results)}
 
 
 @pytest.mark.parametrize("name", BREAKDOWNS)
