@@ -1,0 +1,1 @@
+"""Amplifiers that speak SCPI: one driver, and a profile for each model."""
