@@ -51,6 +51,8 @@ class SimulatedDaq:
 
     def start(self, transfer: Transfer, source: Source) -> None:
         self._require_idle()
+        if transfer.samples < 2:
+            raise InstrumentError("a transfer has at least 2 samples")
         self._require_channels("output", transfer.outputs, self.limits.outputs)
         self._require_channels("input", transfer.inputs, self.limits.inputs)
         self._require_channels("hardware-timed line", transfer.lines, self.limits.timed_lines)
@@ -62,14 +64,12 @@ class SimulatedDaq:
         transfer = self._running()
         if not 0 < samples <= transfer.samples - self._position:
             raise InstrumentError(f"the transfer has not {samples} more samples to read")
-        outputs = {int(n): np.full(samples, self.outputs_v[n]) for n in np.flatnonzero(self.outputs_v)}
+        waveforms = {}
         if self._source and transfer.outputs:
-            volts = self._converted(self._source(self._position, self._position + samples))
-            outputs.update(zip(transfer.outputs, volts, strict=True))
-            self.outputs_v[list(transfer.outputs)] = volts[:, -1]
-        inputs, lines = self._plant.advance(outputs, samples, self._rate_hz)
+            volts = self._source(self._position, self._position + samples)
+            waveforms = dict(zip(transfer.outputs, volts, strict=True))
+        inputs, lines = self.advance(waveforms, samples, self._rate_hz)
         self._position += samples
-        self._watch(samples / self._rate_hz)
 
         seen = np.zeros((len(transfer.inputs), samples + 1))
         seen[:, 0] = self._previous_v
@@ -77,7 +77,24 @@ class SimulatedDaq:
             seen[row, 1:] = inputs.get(number, 0.0)
         self._previous_v = seen[:, -1].copy()
         mask = np.uint32(sum(1 << line for line in transfer.lines))
-        return Block(self._quantised(seen[:, :-1]), lines & mask)
+        return Block(self.quantised(seen[:, :-1]), lines & mask)
+
+    def advance(
+        self, waveforms_v: Mapping[int, Samples], samples: int, rate_hz: float
+    ) -> tuple[Mapping[int, Samples], NDArray[np.uint32]]:
+        """Let time pass, as `Plant.advance` does. An output without a waveform holds its value."""
+        outputs = {int(n): np.full(samples, self.outputs_v[n]) for n in np.flatnonzero(self.outputs_v)}
+        outputs.update({number: self._converted(volts) for number, volts in waveforms_v.items()})
+        for number in waveforms_v:
+            self.outputs_v[number] = outputs[number][-1]
+        try:
+            return self._plant.advance(outputs, samples, rate_hz)
+        finally:
+            self._watch(samples / rate_hz)
+
+    @property
+    def watchdog_expired(self) -> bool:
+        return self._watchdog is not None and self._watchdog_left_s <= 0
 
     def stop_output(self) -> int:
         self.outputs_v[list(self._running().outputs)] = 0.0
@@ -111,6 +128,9 @@ class SimulatedDaq:
 
     def close(self) -> None:
         self.finish()
+        if self._watchdog:
+            self._plant.set_lines(self._watchdog[1])
+        self.disarm_watchdog()
 
     def _watch(self, elapsed_s: float) -> None:
         if self._watchdog and self._watchdog_left_s > 0:
@@ -119,15 +139,15 @@ class SimulatedDaq:
                 self._plant.set_lines(self._watchdog[1])
 
     def _require_watchdog_content(self) -> None:
-        if self._watchdog and self._watchdog_left_s <= 0:
+        if self.watchdog_expired:
             raise InstrumentError("the DAQ's watchdog has expired")
 
     def _converted(self, volts: Samples) -> Samples:
         if not np.abs(volts).max(initial=0.0) <= self.limits.range_v:
             raise InstrumentError(f"an output value is outside ±{self.limits.range_v:g} V")
-        return self._quantised(volts)
+        return self.quantised(volts)
 
-    def _quantised(self, volts: Samples) -> Samples:
+    def quantised(self, volts: Samples) -> Samples:
         step_v = self.limits.range_v / _HALF_CODES
         codes: Samples = np.rint(volts * (1 / step_v))
         np.clip(codes, -_HALF_CODES, _HALF_CODES - 1, out=codes)

@@ -1,0 +1,1 @@
+"""National Instruments X Series devices, through nidaqmx."""
