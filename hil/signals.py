@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -69,8 +69,28 @@ class Signals:
                 primary = name.removesuffix(SECONDARY) + PRIMARY
                 channels[name] = self.channels.get(primary, self.channels[name])
             elif quantity in (TERTIARY, FLUX, INTEGRATOR):
-                channels[name] = np.zeros(self.samples)
+                channels[name] = np.broadcast_to(0.0, self.samples)
         return replace(self, channels=channels)
+
+
+@dataclass(frozen=True)
+class LazySamples:
+    """Stands in for the array of a long channel. It computes only the sample or slice that is asked for."""
+
+    length: int
+    render: Callable[[int, int], Samples]
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, at: int | slice) -> Any:
+        rows = range(self.length)[at]
+        if isinstance(rows, int):
+            return self.render(rows, rows + 1)[0]
+        return self.render(rows.start, max(rows.start, rows.stop)) if rows.step == 1 else self[:][at]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Samples:
+        return self.render(0, self.length)
 
 
 class Stimulus(Protocol):

@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,22 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _benches_are_closed(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("HIL_LOCK_DIR", str(tmp_path_factory.mktemp("locks")))
+    yield
+    if support := sys.modules.get("tests.support"):
+        support.OPEN_BENCHES.close()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_user_data(tmp_path_factory):
+    """A developer's own calibration of a built-in bench must not reach the tests."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("HIL_DATA_DIR", str(tmp_path_factory.mktemp("data")))
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -3,22 +3,29 @@
 import json
 import sys
 import textwrap
+from contextlib import ExitStack
 from unittest import mock
 
 import pytest
 
-from hil.bench.assembly import assemble
+from hil.bench.assembly import opened
 from hil.bench.file import BenchFile, load_bench
+from hil.bench.operator import Unattended
 from hil.bench.stop import StopSwitch
 from hil.cli import main
 from hil.inputs.assignments import merged, nested
 from hil.runs import runner
 
+OPEN_BENCHES = ExitStack()
+
 
 def bench_with(changes=None, base="model"):
-    """A built-in bench with changes given by dotted key."""
-    values = merged(load_bench(base).model_dump(), nested(changes or {}))
-    return assemble(BenchFile.model_validate(values))
+    """A simulated bench with changes given by dotted key. It stays open until the test ends."""
+    return OPEN_BENCHES.enter_context(opened(file_with(changes, base), Unattended(), StopSwitch()))
+
+
+def file_with(changes=None, base="model"):
+    return BenchFile.model_validate(merged(load_bench(base).model_dump(), nested(changes or {})))
 
 
 def fire(bench, shot, stop=None, seed=1, **callbacks):

@@ -1,25 +1,132 @@
-"""From a bench file to its instruments."""
+"""From a bench file to an armed bench, and back to a safe one."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+from hil.bench.amplifiers import open_amplifier
 from hil.bench.bench import Bench
-from hil.bench.entries import AmplifierEntry
+from hil.bench.calibration import load_calibration
 from hil.bench.file import BenchFile
+from hil.bench.operator import Operator
+from hil.bench.ownership import owned
+from hil.bench.panel import Panel
 from hil.bench.relay import Relay
 from hil.bench.rig import Rig
-from instruments.amplifier import Rating
-from instruments.twins.amplifier import SimulatedAmplifier
+from hil.bench.safety import Guard
+from hil.bench.stop import StopSwitch
+from hil.bench.twins import amplifier_twins
+from hil.errors import BenchFault, Unsafe
+from instruments.amplifier import Amplifier
+from instruments.base import InstrumentError
+from instruments.daq import Daq
 from instruments.twins.daq import SimulatedDaq
 
 
-def assemble(file: BenchFile) -> Bench:
-    amplifiers = {name: _amplifier(entry) for name, entry in file.amplifiers.items()}
-    rig = Rig(file, amplifiers)
-    return Bench(file, SimulatedDaq(rig), amplifiers, _relay(file, rig))
+@contextmanager
+def opened(
+    file: BenchFile, operator: Operator, stop: StopSwitch, *, with_relay: bool = True, calibrated: bool = True
+) -> Iterator[Bench]:
+    """The outputs are zeroed before anything else is done, since a run that was killed leaves them standing."""
+    with ExitStack() as stack:
+        if file.real_time:
+            if file.physical:
+                stack.enter_context(owned(file))
+            file = _addressed(file, stack)
+            daq, amplifiers = _connected_and_safe(file, stack)
+            relay = _wired_relay(file, with_relay)
+        else:
+            twins = amplifier_twins(file)
+            rig = Rig(file, twins)
+            daq, amplifiers = SimulatedDaq(Panel(file, rig)), dict(twins)
+            relay = _simulated_relay(file, rig, with_relay)
+        stack.callback(_quietly, relay.close)
+        try:
+            bench = Bench(file, daq, amplifiers, relay, operator)
+        except InstrumentError as error:
+            raise BenchFault(str(error)) from error
+        if calibrated:
+            bench.calibration = load_calibration(file, bench.equipment)
+        if file.physical:
+            with stop.interruptible():
+                operator.arm(_warning(bench))
+        try:
+            yield bench
+        except Unsafe:
+            # One more try. The alarm stands whatever comes of it.
+            with suppress(BenchFault):
+                bench.guard.make_safe()
+            raise
+        except BaseException:
+            bench.guard.make_safe(measure=file.real_time)
+            raise
+        bench.guard.make_safe(measure=file.real_time)
 
 
-def _relay(file: BenchFile, rig: Rig) -> Relay:
-    if file.relay.driver == "emulator":
+def switch_off(file: BenchFile) -> list[str]:
+    """Make a bench safe and say how. It asks for neither arming nor ownership."""
+    if not file.physical:
+        return [f"Bench '{file.name}' is simulated, and has no output between runs."]
+    with ExitStack() as stack:
+        _connected_and_safe(file, stack, in_doubt=True)
+    done = ["The outputs are at zero, and read back so."]
+    done += ["The enable line is inactive."] * (file.safety.enable_line is not None)
+    for name, entry in file.amplifiers.items():
+        done.append(
+            f"Amplifier '{name}' " + ("is off." if entry.driver == "scpi" else "has no remote control.")
+        )
+    return done
+
+
+def _addressed(file: BenchFile, stack: ExitStack) -> BenchFile:
+    if file.loopback is None:
+        return file
+    from hil.bench.loopback import stood_in
+
+    return stack.enter_context(stood_in(file))
+
+
+def _connected_and_safe(
+    file: BenchFile, stack: ExitStack, in_doubt: bool = False
+) -> tuple[Daq, dict[str, Amplifier]]:
+    """Whatever can be reached is made safe, whatever cannot. `in_doubt`: current is thought to be flowing."""
+    from instruments.ni.daq import NiDaq
+
+    problems: list[str] = []
+    daq: Daq | None = None
+    amplifiers: dict[str, Amplifier] = {}
+    try:
+        daq = NiDaq(file.daq.device, file.daq.server, file.daq.counter, file.daq.input_mode)
+        stack.callback(_quietly, daq.close)
+        # Now, since an amplifier that is out of reach takes seconds to say so.
+        with suppress(BenchFault):
+            Guard(file, daq, {}).make_safe()
+    except InstrumentError as error:
+        problems.append(str(error))
+    for name, entry in file.amplifiers.items():
+        try:
+            amplifiers[name] = open_amplifier(entry)
+            stack.callback(_quietly, amplifiers[name].close)
+        except InstrumentError as error:
+            problems.append(f"amplifier '{name}': {error}")
+    try:
+        Guard(file, daq, amplifiers).make_safe(measure=True)
+    except Unsafe as unsafe:
+        raise Unsafe([*problems, *unsafe.problems]) from None
+    if problems or daq is None:
+        raise Unsafe(problems) if in_doubt else BenchFault("; ".join(problems))
+    return daq, amplifiers
+
+
+def _wired_relay(file: BenchFile, with_relay: bool) -> Relay:
+    from hil.bench.wired_relays import BlackBox, SerialRelay
+
+    return SerialRelay(file.relay) if with_relay and file.relay.driver == "serial" else BlackBox(file.relay)
+
+
+def _simulated_relay(file: BenchFile, rig: Rig, with_relay: bool) -> Relay:
+    if with_relay and file.relay.driver == "emulator":
         from hil.bench.emulated_relay import EmulatedRelay
 
         return EmulatedRelay(file.relay, rig)
@@ -28,7 +135,12 @@ def _relay(file: BenchFile, rig: Rig) -> Relay:
     return ModelRelay(file.relay, rig)
 
 
-def _amplifier(entry: AmplifierEntry) -> SimulatedAmplifier:
-    rating = Rating(**entry.stated)
-    twin = entry.twin
-    return SimulatedAmplifier(rating, twin.gain_error_pct / 100, twin.load_ohm, twin.load_h)
+def _warning(bench: Bench) -> str:
+    parts = ", ".join(" ".join(filter(None, (part.model, part.serial))) for part in bench.equipment)
+    return f"Bench '{bench.file.name}' is physical ({parts}), and will inject up to {bench.file.limits.peak_a:g} A peak."
+
+
+def _quietly(close: Callable[[], None]) -> None:
+    """By now the bench is safe or has said that it is not, and a failure to close must not hide that."""
+    with suppress(InstrumentError, OSError):
+        close()

@@ -3,47 +3,58 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
-from typing import Self
+from typing import TYPE_CHECKING
 
 from hil.bench.file import BenchFile
 from hil.bench.injection import Injection
+from hil.bench.operator import Operator
 from hil.bench.programme import Programme
-from hil.bench.relay import Relay
+from hil.bench.readiness import Readiness
+from hil.bench.relay import Relay, Telemetry
+from hil.bench.safety import Guard
 from hil.bench.shot import Capture, LiveBlock, Shot
 from hil.bench.stop import StopSwitch
-from hil.errors import BadInput, BenchFault
+from hil.errors import BadInput, BenchFault, Unsafe
 from hil.results.model import Equipment
 from instruments.amplifier import Amplifier
 from instruments.base import Identity, InstrumentError
 from instruments.daq import Daq
 from relay_under_test.settings import RelaySettings
 
+if TYPE_CHECKING:
+    from hil.bench.calibration import Calibration
+
 
 class Bench:
-    def __init__(self, file: BenchFile, daq: Daq, amplifiers: Mapping[str, Amplifier], relay: Relay) -> None:
+    """`hil.bench.assembly.opened` makes one."""
+
+    def __init__(
+        self, file: BenchFile, daq: Daq, amplifiers: Mapping[str, Amplifier], relay: Relay, operator: Operator
+    ) -> None:
         self.file, self.daq, self.amplifiers, self.relay = file, daq, amplifiers, relay
-        self.block_s = 0.1
+        self.operator = operator
+        self.calibration: Calibration | None = None
+        # In real time, the block is also how long a stop may go unseen.
+        self.block_s = 0.01 if file.real_time else 0.1
         self._require_wiring_fits()
         self.rate_hz = daq.coerce_rate(file.daq.sample_rate_hz)
-
-    def __enter__(self) -> Self:
-        self.make_safe()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        with ExitStack() as closing:
-            for close in (self.relay.close, self.daq.close, *(a.close for a in self.amplifiers.values())):
-                closing.callback(close)
-            self.make_safe()
+        self.guard = Guard(file, daq, amplifiers)
+        self._readiness = Readiness(file, daq, self.guard, operator)
 
     @property
     def equipment(self) -> tuple[Equipment, ...]:
-        return (
+        details = {"sample rate": f"{self.rate_hz:.2f} Hz"}
+        if self.calibration:
+            details |= {"calibrated": str(self.calibration.date), "due": str(self.calibration.due)}
+        parts = (
             self.relay.equipment,
-            _equipment("DAQ", self.daq.identity, {"sample rate": f"{self.rate_hz:.2f} Hz"}),
+            _equipment("DAQ", self.daq.identity, details),
             *(_equipment(f"amplifier {name}", each.identity, {}) for name, each in self.amplifiers.items()),
         )
+        # Whatever hangs on a simulated DAQ is simulated, though it may have no way to say so.
+        if self.daq.identity.simulated:
+            return tuple(part.model_copy(update={"simulated": True}) for part in parts)
+        return parts
 
     @property
     def simulated(self) -> bool:
@@ -52,7 +63,7 @@ class Bench:
     def programme(self, shot: Shot, settings: RelaySettings) -> Programme:
         """Work a shot out, or refuse it. Nothing is output."""
         ratings = {name: amplifier.rating for name, amplifier in self.amplifiers.items()}
-        return Programme(shot, settings, self.file, ratings, self.rate_hz)
+        return Programme(shot, settings, self.file, ratings, self.rate_hz, self.calibration)
 
     def fire(
         self,
@@ -63,62 +74,76 @@ class Bench:
         on_block: Callable[[LiveBlock], None] = lambda block: None,
     ) -> Capture:
         """`on_live` is called when only the injection is left to do; if it raises, nothing is output."""
-        used = {route.wiring.amplifier for route in programme.routes.values()}
-        amplifiers = {name: amplifier for name, amplifier in self.amplifiers.items() if name in used}
         injection = Injection(self.daq, self.file, programme)
 
         def follow(block: LiveBlock) -> None:
-            self.relay.poll()
+            self.relay.poll(keep=injection.thinning == 1)
             on_block(block)
 
         try:
+            self._readiness.before(programme, stop, with_relay=True)
             self.relay.prepare(programme, seed)
             on_live()
-            try:
-                for amplifier in amplifiers.values():
-                    amplifier.alarms()
-                    amplifier.enable()
-                injection.run(self.block_s, stop, follow)
-            except BenchFault as fault:
-                # An alarm is the cause of a wrong read-back, so it says more.
-                self.make_safe()
-                raise BenchFault("; ".join([*_alarms(amplifiers), str(fault)])) from None
-            finally:
-                self.make_safe()
-            if alarms := _alarms(amplifiers):
-                raise BenchFault("; ".join(alarms))
-            return injection.capture(self.relay.finish())
+            self._inject(injection, programme, stop, follow)
+            capture = injection.capture(self.relay.finish())
+            self._readiness.after(programme, capture)
         except InstrumentError as error:
             raise BenchFault(str(error)) from error
+        return capture
 
-    def make_safe(self) -> None:
-        """Outputs to zero and amplifiers off. Every step is tried, whatever the others do."""
-        zeros = {channel.output: 0.0 for channel in self.file.channels.values()}
-        steps: list[Callable[[], None]] = [self.daq.finish, lambda: self.daq.hold(zeros)]
-        steps += [amplifier.disable for amplifier in self.amplifiers.values()]
-        failures: list[BaseException] = []
-        for step in steps:
-            try:
-                step()
-            except BaseException as error:
-                failures.append(error)
-        if failures:
-            causes = "; ".join(str(error) or type(error).__name__ for error in failures)
-            raise BenchFault(
-                "SAFE STATE NOT CONFIRMED: current may still flow. "
-                f"Switch the amplifier off by hand. ({causes})"
-            )
+    def exercise(self, programme: Programme, stop: StopSwitch) -> Capture:
+        """Fire to measure the bench itself: no dealings with the relay, and no verdict on the read-back."""
+        injection = Injection(self.daq, self.file, programme, checked=False)
+        try:
+            self._readiness.before(programme, stop, with_relay=False)
+            self.relay.attach(programme)
+            self._inject(injection, programme, stop, lambda block: None)
+        except InstrumentError as error:
+            raise BenchFault(str(error)) from error
+        return injection.capture(Telemetry())
+
+    def _inject(
+        self,
+        injection: Injection,
+        programme: Programme,
+        stop: StopSwitch,
+        follow: Callable[[LiveBlock], None],
+    ) -> None:
+        used = {route.wiring.amplifier for route in programme.routes.values()}
+        amplifiers = {name: amplifier for name, amplifier in self.amplifiers.items() if name in used}
+        try:
+            stop.check()
+            self.guard.enable(amplifiers)
+            injection.run(self.block_s, stop, self.guard, follow, lambda: self._readiness.set_breaker(False))
+        except BaseException as error:
+            self._recover(error, amplifiers)
+            raise
+        self.guard.make_safe()
+        if alarms := _alarms(amplifiers):
+            raise BenchFault("; ".join(alarms))
+
+    def _recover(self, error: BaseException, amplifiers: Mapping[str, Amplifier]) -> None:
+        """Make safe after a shot was broken off. It raises if there is more to say than `error` does."""
+        try:
+            self.guard.make_safe(measure=self.file.real_time)
+        except Unsafe as unsafe:
+            raise Unsafe([*unsafe.problems, f"this followed: {error}"]) from error
+        except BenchFault as fault:
+            raise BenchFault(f"{error}; then {fault}") from error
+        # An alarm is the cause of a wrong read-back, so it says more.
+        if isinstance(error, BenchFault) and (alarms := _alarms(amplifiers)):
+            raise BenchFault("; ".join([*alarms, str(error)])) from None
 
     def _require_wiring_fits(self) -> None:
-        limits = self.daq.limits
-        for name, channel in self.file.channels.items():
-            for key, number, count in (
-                ("output", channel.output, limits.outputs),
-                ("readback", channel.readback, limits.inputs),
-            ):
-                if number >= count:
-                    cause = f"the DAQ has 0 to {count - 1}, not {number}"
-                    raise BadInput(f"bench '{self.file.name}': channels.{name}.{key}: {cause}")
+        limits, file = self.daq.limits, self.file
+        uses = [(f"line {line}", line, limits.timed_lines) for line in file.lines]
+        uses += [(f"PFI line {line}", line, limits.static_lines) for line in file.static_lines]
+        for name, channel in file.channels.items():
+            uses.append((f"channels.{name}.output", channel.output, limits.outputs))
+            uses.append((f"channels.{name}.readback", channel.readback, limits.inputs))
+        for where, number, count in uses:
+            if number >= count:
+                raise BadInput(f"bench '{file.name}': {where}: the DAQ has 0 to {count - 1}, not {number}")
 
 
 def _alarms(amplifiers: Mapping[str, Amplifier]) -> list[str]:

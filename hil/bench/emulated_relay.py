@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hil.bench.entries import RelayEntry
 from hil.bench.firmware import Firmware, image_of
-from hil.bench.linked_relay import begin_shot, end_shot
+from hil.bench.linked_relay import begin_shot, end_shot, follow_shot
 from hil.bench.programme import Programme
 from hil.bench.relay import Telemetry, twin_details
 from hil.bench.rig import Rig
@@ -59,9 +59,12 @@ class EmulatedRelay:
         with self._blaming_firmware():
             return self._board.advance(inputs)
 
-    def poll(self) -> None:
+    def attach(self, programme: Programme) -> None:
+        self.prepare(programme, seed=0)
+
+    def poll(self, keep: bool) -> None:
         with self._blaming_firmware():
-            self._link.poll()
+            follow_shot(self._link, keep)
 
     def finish(self) -> Telemetry:
         assert self._board

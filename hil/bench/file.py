@@ -101,7 +101,9 @@ class BenchFile(Value):
         if self.relay.driver == "serial" and self.relay.sync_line is None:
             raise ValueError("relay.sync_line: is required, to put the board's samples on the DAQ's clock")
         if self.physical:
-            self._require_addresses_and_scales()
+            self._require_addresses()
+        if self.real_time:
+            self._require_scales()
         if self.real_time and self.amplifiers and self.safety.enable_line is None:
             if not self.safety.accept_no_enable_line:
                 raise ValueError(
@@ -110,13 +112,15 @@ class BenchFile(Value):
                 )
         return self
 
-    def _require_addresses_and_scales(self) -> None:
+    def _require_addresses(self) -> None:
         for name, amplifier in self.amplifiers.items():
             if amplifier.driver == "scpi" and not amplifier.resource:
                 raise ValueError(f"amplifiers.{name}.resource: is required, as its VISA address")
         if self.relay.driver == "serial" and not self.relay.port:
             raise ValueError("relay.port: is required, such as COM5 or /dev/ttyACM0")
-        # Real wiring has one scale, whichever CT a shot simulates.
+
+    def _require_scales(self) -> None:
+        """Real wiring has one scale, whichever CT a shot simulates."""
         for name, channel in self.channels.items():
             if not channel.amplifier and not channel.scale_per_v:
                 raise ValueError(f"channels.{name}.scale_per_v: is required where there is no amplifier")
@@ -147,8 +151,14 @@ def load_bench(name_or_path: str | Path, firmware: str | Path | None = None) -> 
     if elf and file.relay.driver in ("model", "contacts"):
         raise BadInput(f"{elf}: the relay of bench '{file.name}' runs no firmware; use bench 'firmware'")
     calibration = path.parent / (file.calibration or f"{path.stem}.calibration.json")
+    amplifiers = {
+        name: entry.model_copy(update={"profile": str(path.parent / entry.profile)})
+        for name, entry in file.amplifiers.items()
+        if entry.profile and entry.profile.lower().endswith(".toml")
+    }
     return file.model_copy(
         update={
+            "amplifiers": file.amplifiers | amplifiers,
             "relay": file.relay.model_copy(update={"firmware": elf}),
             "calibration": None if path.parent == _BUILTIN else calibration,
         }
@@ -162,10 +172,13 @@ def _with_stated_settings(values: dict[str, Any], path: Path) -> dict[str, Any]:
     if isinstance(name := relay.get("settings_file"), str):
         stated = read_toml(path.parent / name)
         validated(RelaySettings, stated, str(path.parent / name))
-        return merged({"relay": {"settings": stated}}, values)
-    if relay.get("driver") == "contacts" and "settings" not in relay:
+        values = merged({"relay": {"settings": stated}}, values)
+    if relay.get("driver") != "contacts":
+        return values
+    if "settings" not in values["relay"]:
         raise BadInput(f"{path}: relay: state its settings, in [relay.settings] or a settings_file")
-    return values
+    # A relay from the shelf has no tertiary input.
+    return merged({"relay": {"settings": {"method": "none"}}}, values)
 
 
 def _builtin(name: str) -> Path | None:

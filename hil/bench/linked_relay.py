@@ -27,6 +27,12 @@ def begin_shot(link: Link, identity: Identity, programme: Programme) -> None:
     link.start_stream()
 
 
+def follow_shot(link: Link, keep: bool) -> None:
+    link.poll()
+    if not keep:
+        link.take_stream()
+
+
 def end_shot(link: Link) -> Telemetry:
     link.stop_stream()
     status = {name: float(value) for name, value in asdict(link.status()).items()}

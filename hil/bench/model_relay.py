@@ -32,8 +32,12 @@ class ModelRelay:
             raise BadInput(f"shot '{programme.shot.label}' was refused by the relay: {error}") from None
         self._rig.connect(self._model, programme.routes, seed)
 
-    def poll(self) -> None:
-        """The model keeps its samples until the shot ends."""
+    def attach(self, programme: Programme) -> None:
+        self.prepare(programme, seed=0)
+
+    def poll(self, keep: bool) -> None:
+        if self._model and not keep:
+            self._model.take_stream()
 
     def finish(self) -> Telemetry:
         has_link = self._entry.sync_line is not None

@@ -35,11 +35,14 @@ class Relay(Protocol):
     def firmware(self) -> Firmware | None:
         """None unless it speaks the link protocol."""
 
+    def attach(self, programme: Programme) -> None:
+        """Be the load for a shot that measures the bench, and that the relay has no part in."""
+
     def prepare(self, programme: Programme, seed: int) -> None:
         """Give it the shot's settings and CT nameplate, and leave it reset."""
 
-    def poll(self) -> None:
-        """Take in what its link has sent. It is called for each block of a shot, and never waits."""
+    def poll(self, keep: bool) -> None:
+        """For each block of a shot: take in what its link has sent, without waiting, and keep it or not."""
 
     def finish(self) -> Telemetry: ...
 

@@ -73,6 +73,8 @@ class Capture:
     """What the firmware says it did: sample number, output and new state."""
     settings: RelaySettings
     nameplate: Nameplate
+    thinning: int = 1
+    """A long shot keeps one sample in this many, and no stream. Its contacts are timed at the full rate."""
 
     @property
     def time_s(self) -> Samples:

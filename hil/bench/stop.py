@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
@@ -31,6 +32,13 @@ class StopSwitch:
     def check(self) -> None:
         if self._reason:
             raise Stopped(self._reason)
+
+    def wait(self, seconds: float) -> None:
+        """Sleep, unless the switch is pressed."""
+        deadline = time.monotonic() + seconds
+        while (left_s := deadline - time.monotonic()) > 0:
+            self.check()
+            time.sleep(min(left_s, 0.02))
 
     @contextmanager
     def interruptible(self, allowed: bool = True) -> Iterator[None]:

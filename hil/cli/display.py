@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Self
 
 from rich import box
 from rich.console import Console
+from rich.panel import Panel
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
@@ -14,7 +17,7 @@ from rich.text import Text
 from hil.results.journal import RunEnded, ShotFinished
 from hil.results.model import RunResults, ShotResults
 from hil.results.wording import format_limits, format_measured, title_of, verdict_word
-from hil.runs.events import Event, OutputLive, Planned
+from hil.runs.events import Event, OutputLive, OutputUnknown, Planned
 
 _STYLES = {"pass": "green", "marginal": "yellow", "fail": "bold red", "not-measured": "bold red"}
 _STYLES |= {"aborted": "bold red"}
@@ -52,6 +55,14 @@ class ProgressBar:
         if not self._progress.disable:
             self._progress.stop()
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        self.__exit__()
+        try:
+            yield
+        finally:
+            self._progress.start()
+
     def follow(self, event: Event) -> None:
         match event:
             case Planned():
@@ -60,6 +71,8 @@ class ProgressBar:
                 self._progress.update(self._task, description=event.label)
             case ShotFinished():
                 self._progress.advance(self._task)
+            case OutputUnknown():
+                _console(stderr=True).print(Panel(Text(event.warning), title="DANGER", style="bold red"))
             case RunEnded():
                 self._progress.update(self._task, description="Writing the report")
 

@@ -26,10 +26,12 @@ def run(
     firmware: Annotated[
         Path | None, typer.Option(metavar="ELF", help="The firmware to test; by default the shipped one.")
     ] = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Arm a physical bench without asking.")] = False,
 ) -> None:
     """Run a procedure: inject, capture, score and report."""
     from hil.bench.file import DEFAULT_BENCH
     from hil.cli.display import ProgressBar, show_results
+    from hil.cli.operator import console_operator
     from hil.inputs.assignments import parse_assignments
     from hil.runs.runner import run_procedure
 
@@ -42,6 +44,7 @@ def run(
             firmware=firmware,
             params_file=params,
             out=out,
+            operator=console_operator(yes, progress.paused),
             listener=progress.follow,
         )
     show_results(finished.results, finished.report)

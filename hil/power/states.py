@@ -6,8 +6,9 @@ import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import accumulate
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from hil.signals import (
     PRIMARY,
     SECONDARY,
     TERTIARY,
+    LazySamples,
     Samples,
     Signals,
     Stimulus,
@@ -29,6 +31,7 @@ from relay_under_test.nameplate import Nameplate
 
 BLEND_S = 0.001
 FADE_S = 0.002
+LAZY_FROM_S = 20.0
 _MOST_STATES_LISTED = 6
 
 
@@ -92,13 +95,20 @@ class States:
 
     def signals(self, rate_hz: float) -> Signals:
         samples = sample_count(self.duration_s, rate_hz)
+        lazy = LazySamples(samples, partial(self._current, rate_hz))
+        current_a = cast(Samples, lazy) if self.duration_s > LAZY_FROM_S else lazy[:]
+        zero = np.broadcast_to(0.0, samples)
+        channels = {PRIMARY: current_a, SECONDARY: current_a, TERTIARY: zero, FLUX: zero, INTEGRATOR: zero}
+        reference_a = math.sqrt(2) * self.states[self._inception_index].current_a
+        return Signals(rate_hz, channels, self.inception_s, reference_a or None)
+
+    def _current(self, rate_hz: float, start: int, stop: int) -> Samples:
         omega = math.tau * self.frequency_hz
         origin = math.radians(self.angle_deg) - omega * self.inception_s
         starts_s = self.starts_s
-        edges = [*(samples_before(start_s, rate_hz) for start_s in starts_s), samples]
+        edges = [*(max(0, samples_before(start_s, rate_hz) - start) for start_s in starts_s), stop - start]
 
-        # Worked in place, since a timing test can last minutes.
-        current_a = np.arange(samples, dtype=np.float64)
+        current_a = np.arange(start, stop, dtype=np.float64)
         current_a *= omega / rate_hz
         peak_a, phase, steps_a = 0.0, origin, []
         for state, start_s, first, end in zip(self.states, starts_s, edges, edges[1:], strict=False):
@@ -107,18 +117,15 @@ class States:
             if state.angle_deg is not None:
                 phase = origin + math.radians(state.angle_deg)
             steps_a.append(peak_a * math.sin(omega * start_s + phase) - before_a)
-            part = current_a[first:end]
-            part += phase
-            np.sin(part, out=part)
-            part *= peak_a
+            if len(part := current_a[first:end]):
+                part += phase
+                np.sin(part, out=part)
+                part *= peak_a
         for step_a, start_s, first in zip(steps_a, starts_s, edges, strict=False):
-            rows = np.arange(first, min(samples, samples_before(start_s + BLEND_S, rate_hz)))
-            current_a[rows] -= step_a * _falling((rows / rate_hz - start_s) / BLEND_S)
-
-        zero = np.broadcast_to(0.0, samples)
-        channels = {PRIMARY: current_a, SECONDARY: current_a, TERTIARY: zero, FLUX: zero, INTEGRATOR: zero}
-        reference_a = math.sqrt(2) * self.states[self._inception_index].current_a
-        return Signals(rate_hz, channels, self.inception_s, reference_a or None)
+            if first < (end := min(stop, samples_before(start_s + BLEND_S, rate_hz)) - start):
+                since_s = np.arange(start + first, start + end) / rate_hz - start_s
+                current_a[first:end] -= step_a * _falling(since_s / BLEND_S)
+        return current_a
 
     def describe(self) -> dict[str, Any]:
         if len(self.states) <= _MOST_STATES_LISTED:

@@ -29,5 +29,12 @@ class OutputOff:
     """The outputs are confirmed to be at zero."""
 
 
-Event = Entry | Planned | OutputLive | LiveBlock | OutputOff
+@dataclass(frozen=True)
+class OutputUnknown:
+    """The safe state could not be confirmed. A front must say so loudly."""
+
+    warning: str
+
+
+Event = Entry | Planned | OutputLive | LiveBlock | OutputOff | OutputUnknown
 Listener = Callable[[Event], None]

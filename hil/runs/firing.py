@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections import Counter
+from typing import NoReturn
 
 from hil.bench.bench import Bench
 from hil.bench.programme import Programme
@@ -92,7 +93,7 @@ class Firing:
         self._firing_label = ""
         recorder.tell(OutputOff())
 
-        observed = observe(shot, capture)
+        observed = observe(programme, capture)
         station = "Simulated bench" if self.bench.simulated else self.bench.file.name
         results = ShotResults(
             number=number,
@@ -111,7 +112,11 @@ class Firing:
         self.record(ShotFinished(shot=results, observed=observed.model_dump(mode="json")))
         # An edge lies anywhere in one period of the DAQ's clock: twice the standard deviation of that.
         timing_ms = 2 * 1e3 / self.bench.rate_hz / 12**0.5
-        return Result(results, observed, timing_ms, self.record)
+        return Result(results, observed, timing_ms, self.record, self._end_run)
+
+    def _end_run(self, fault: BenchFault) -> NoReturn:
+        self.fault = self.fault or fault
+        raise fault
 
     def _seed(self, shot: Shot, section: str) -> int:
         """From the run's seed and the shot's identity. A shot and its ideal-CT reference share one."""

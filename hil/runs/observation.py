@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from pydantic import Field, JsonValue
 
+from hil.bench.programme import Programme
+from hil.bench.readback_effect import BenchError, bench_error
 from hil.bench.shot import Capture, RelayClock, Shot
 from hil.results.model import Stored
 from hil.scoring.sample_error import SampleError, sample_error
@@ -19,18 +21,29 @@ class Observed(Stored):
     why_no_error: str = ""
     uncompensated: SampleError | None = None
     """Of the injected current."""
+    bench_error: BenchError | None = None
+    """What the bench's own error, as read back, does to the relay's estimate."""
     lost_samples: int = 0
     clipped_samples: dict[str, int] = Field(default_factory=dict)
     probes: dict[str, JsonValue] = Field(default_factory=dict)
 
 
-def observe(shot: Shot, capture: Capture) -> Observed:
+def observe(programme: Programme, capture: Capture) -> Observed:
+    shot, own_error = programme.shot, bench_error(programme, capture)
     probes = {name: _plain(probe(capture)) for name, probe in shot.probes.items()}
     uncompensated = _injected_error(shot, capture)
     stream = capture.stream
     if stream is None:
-        why = "The relay gives no ADC stream."
-        return Observed(has_stream=False, why_no_error=why, uncompensated=uncompensated, probes=probes)
+        why = (
+            "The relay gives no ADC stream." if capture.thinning == 1 else "A shot this long keeps no stream."
+        )
+        return Observed(
+            has_stream=False,
+            why_no_error=why,
+            uncompensated=uncompensated,
+            bench_error=own_error,
+            probes=probes,
+        )
     error = _stream_error(shot, capture, stream, capture.clock)
     numbers = stream.numbers
     return Observed(
@@ -38,6 +51,7 @@ def observe(shot: Shot, capture: Capture) -> Observed:
         error=None if isinstance(error, str) else error,
         why_no_error=error if isinstance(error, str) else "",
         uncompensated=uncompensated,
+        bench_error=own_error,
         lost_samples=int(numbers[-1] - numbers[0] + 1 - len(numbers)) if len(numbers) else 0,
         clipped_samples={name: n for name, at in stream.clipped.items() if (n := int(np.count_nonzero(at)))},
         probes=probes,

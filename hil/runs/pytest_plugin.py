@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import pytest
 
-from hil.errors import HilError
+from hil.errors import BadInput, HilError, Unsafe
 
 if TYPE_CHECKING:
     from hil.runs.run import Run
@@ -26,6 +26,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group.addoption(
         "--hil-set", metavar="KEY=VALUE", action="append", default=[], help="a relay setting, seed or ct"
     )
+    group.addoption("--hil-yes", action="store_true", help="arm a physical bench")
     group.addoption("--hil-out", metavar="DIR", help="keep a run folder with a report for each test")
 
 
@@ -33,6 +34,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def bench(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory) -> Iterator[Run]:
     """A `hil.Run`. The test fails if a measurement fails or cannot be taken, asserted or not."""
     from hil.bench.file import DEFAULT_BENCH, load_bench
+    from hil.bench.operator import Unattended
     from hil.bench.stop import StopSwitch
     from hil.inputs.assignments import parse_assignments
     from hil.inputs.validation import Value
@@ -49,17 +51,17 @@ def bench(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFacto
         arguments = sort_arguments(Value, parse_assignments(option("--hil-set")), "--hil-set")
         file = load_bench(option("--hil-bench") or DEFAULT_BENCH, option("--hil-firmware"))
         session = node.stash[_SESSION] = Session(about, arguments, file, folder, lambda event: None, stop)
+        with stop.on_signals(), session.running(Unattended(armed=option("--hil-yes"))) as run:
+            yield run
     except HilError as error:
-        pytest.exit(f"hil: {error}", returncode=pytest.ExitCode.USAGE_ERROR)
-
-    with stop.on_signals(), session.bench, stop.interruptible():
-        yield session.run
+        code = pytest.ExitCode.USAGE_ERROR if isinstance(error, BadInput) else pytest.ExitCode.INTERNAL_ERROR
+        pytest.exit(f"hil: {error}", returncode=code)
     if session.recorder.is_open:
         finished = session.end(node.stash.get(_OUTCOME, KeyboardInterrupt()), node.path)
         if kept:
             publish(finished.results, folder)
-    if stop.pressed:
-        pytest.exit("hil: stopped", returncode=pytest.ExitCode.INTERRUPTED)
+    if stop.pressed or isinstance(session.fault, Unsafe):
+        pytest.exit(f"hil: {session.fault or 'stopped'}", returncode=pytest.ExitCode.INTERRUPTED)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -13,11 +13,13 @@ from hil.runs.events import Listener
 class Recorder:
     """It makes the folder only when `open` is called, so input that is refused leaves nothing behind."""
 
-    def __init__(self, header: RunHeader, folder: Path, listener: Listener) -> None:
+    def __init__(self, folder: Path, listener: Listener) -> None:
         self.folder, self.tell = folder, listener
-        self.ledger = Ledger(header)
         self._file: JournalFile | None = None
         self._waiting: list[Entry] = []
+
+    def start(self, header: RunHeader) -> None:
+        self.ledger = Ledger(header)
         self.add(RunStarted(header=header))
 
     @property

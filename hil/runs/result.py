@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NoReturn
 
-from hil.errors import BadInput
+from hil.bench.readback_effect import SHARE_OF_LIMIT
+from hil.errors import BadInput, BenchFault
 from hil.results.journal import ShotExtended
 from hil.results.model import Contact, Measurement, ShotResults
 from hil.runs.observation import Observed
@@ -22,8 +23,14 @@ class Result:
     """Times are milliseconds from inception. The judging methods return whether the limit was met."""
 
     def __init__(
-        self, shot: ShotResults, observed: Observed, timing_ms: float, record: Callable[[ShotExtended], None]
+        self,
+        shot: ShotResults,
+        observed: Observed,
+        timing_ms: float,
+        record: Callable[[ShotExtended], None],
+        end_run: Callable[[BenchFault], NoReturn],
     ) -> None:
+        self._end_run = end_run
         self._shot, self._observed, self._record = shot, observed, record
         self._timing_uncertainty_ms = timing_ms
         self._has_absolute_limit = False
@@ -175,14 +182,30 @@ class Result:
         )
 
     def expect_error(self, within_pct: float) -> bool:
-        """The relay's compensated current must stay this close to the true one, over the whole fault."""
+        """The relay's compensated current must stay this close to the true one, over the whole fault.
+
+        If the bench's own error takes more than a quarter of that, it is a bench fault, and the run ends.
+        """
+        own = self._observed.bench_error
+        if own and own.max_pct > SHARE_OF_LIMIT * within_pct > 0:
+            self._end_run(
+                BenchFault(
+                    f"in shot '{self.label}' the bench's own error moves the relay's estimate by "
+                    f"{own.max_pct:.3g} % of peak; a limit of {within_pct:g} % allows "
+                    f"{SHARE_OF_LIMIT * within_pct:.3g} %. Likely cause: {own.cause}"
+                )
+            )
         if self.uncompensated_error_pct is not None:
             self.check("uncompensated_error_pct", self.uncompensated_error_pct)
         if not self._observed.has_stream:
             self.not_applicable("max_error_pct", self._observed.why_no_error)
             return False
         return self.check(
-            "max_error_pct", self.max_error_pct, high=within_pct, note=self._observed.why_no_error
+            "max_error_pct",
+            self.max_error_pct,
+            high=within_pct,
+            uncertainty=own.max_pct if own else None,
+            note=self._observed.why_no_error,
         )
 
     def _add(self, measurement: Measurement) -> bool:

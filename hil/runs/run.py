@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from hil.bench.shot import Shot
+from hil.errors import HilError
 from hil.inputs.assignments import merged
 from hil.inputs.validation import validated
 from hil.power.case import Case
@@ -119,6 +120,15 @@ class Run:
             yield
         finally:
             self._section = outer
+
+    def ask(self, action: str) -> None:
+        """Have the operator do something, with the outputs off. In an unattended run, this aborts it."""
+        try:
+            self._firing.bench.operator.ask(action)
+        except HilError as error:
+            self._firing.fault = error
+            raise
+        self.note(f"Confirmed by the operator: {action}")
 
     def note(self, text: str) -> None:
         self._firing.record(SectionExtended(title=self._current_section(), notes=(text,)))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.bench.file import DEFAULT_BENCH, load_bench
+from hil.bench.operator import Operator, Unattended
 from hil.bench.stop import StopSwitch
 from hil.errors import BenchFault
 from hil.inputs.assignments import merged, nested
@@ -28,10 +29,14 @@ def run_procedure(
     firmware: str | Path | None = None,
     params_file: str | Path | None = None,
     out: str | Path | None = None,
+    yes: bool = False,
+    operator: Operator | None = None,
     listener: Listener = lambda event: None,
     stop: StopSwitch | None = None,
 ) -> Finished:
     """Run a procedure and write its folder.
+
+    `yes` arms a physical bench where no `operator` is there to ask.
 
     It raises BadInput only if nothing was injected, and then it has written nothing. Whatever goes wrong
     after the first injection gives an aborted run.
@@ -47,9 +52,8 @@ def run_procedure(
         session = Session(about, arguments, file, folder, listener, stop)
         error = None
         try:
-            with session.bench, stop.interruptible():
-                stop.check()
-                loaded.function(session.run, **dict(arguments.own))
+            with session.running(operator or Unattended(armed=yes)) as run:
+                loaded.function(run, **dict(arguments.own))
             stop.check()
         except BaseException as raised:
             error = raised

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from hil.bench.assembly import assemble
+from hil.bench.assembly import opened
 from hil.bench.file import BenchFile
+from hil.bench.operator import Operator
 from hil.bench.stop import StopSwitch
-from hil.errors import BadInput, BenchFault, HilError, RelayFault, Stopped
+from hil.errors import BadInput, BenchFault, HilError, RelayFault, Stopped, Unsafe
 from hil.inputs.assignments import merged
 from hil.inputs.validation import validated
 from hil.power.ct import load_ct
 from hil.results.folder import REPORT, require_free
 from hil.results.journal import RunEnded
 from hil.results.model import RunHeader, RunResults, RunVerdict
-from hil.runs.events import Listener
+from hil.runs.events import Listener, OutputOff, OutputUnknown
 from hil.runs.firing import Firing
 from hil.runs.parameters import Arguments
 from hil.runs.procedure import describe_error
@@ -50,7 +52,7 @@ class Finished:
 
 
 class Session:
-    """Use `bench` as a context around the shots, then call `end` with whatever was raised."""
+    """Fire the shots inside `running`, then call `end` with whatever was raised."""
 
     def __init__(
         self,
@@ -61,52 +63,70 @@ class Session:
         listener: Listener,
         stop: StopSwitch,
     ) -> None:
-        """`about` holds the header's fields that tell of the procedure."""
+        """`about` holds the header's fields that tell of the procedure. No instrument is touched yet."""
         stated = merged(file.relay.settings.model_dump(), arguments.settings)
-        settings = validated(RelaySettings, stated, arguments.source)
-        ct = load_ct(arguments.common.ct)
+        self._settings = validated(RelaySettings, stated, arguments.source)
+        self._ct = load_ct(arguments.common.ct)
+        self._file, self._stop = file, stop
         require_free(folder)
-        self.bench = assemble(file)
-        header = RunHeader(
+        self._header = RunHeader(
             **about,
             parameters=arguments.common.model_dump(include={"ct"}, exclude_unset=True)
             | arguments.own.model_dump(mode="json", warnings=False),
             seed=arguments.common.seed,
-            settings=settings.model_dump(mode="json"),
+            settings=self._settings.model_dump(mode="json"),
             accuracy=file.relay.accuracy.model_dump(),
             bench=file.name,
-            simulated=self.bench.simulated,
-            equipment=self.bench.equipment,
+            simulated=not file.physical,
             started=_now(),
             version=version("hil"),
         )
-        self.recorder = Recorder(header, folder, listener)
-        self._firing = Firing(self.bench, settings, self.recorder, stop)
-        self.run = Run(self._firing, ct)
+        self.recorder = Recorder(folder, listener)
+        self._firing: Firing | None = None
+
+    @contextmanager
+    def running(self, operator: Operator) -> Iterator[Run]:
+        with opened(self._file, operator, self._stop) as bench:
+            found = {"simulated": bench.simulated, "equipment": bench.equipment}
+            self.recorder.start(self._header.model_copy(update=found))
+            self._firing = Firing(bench, self._settings, self.recorder, self._stop)
+            with self._stop.interruptible():
+                self._stop.check()
+                yield Run(self._firing, self._ct)
 
     @property
     def fault(self) -> BaseException | None:
         """What broke off a shot, even if the procedure caught it."""
-        return self._firing.fault
+        return self._firing.fault if self._firing else None
 
     def end(self, error: BaseException | None, source_file: Path) -> Finished:
         """Close the journal with a verdict. Bad input before any injection is raised instead."""
+        recorder, error = self.recorder, self._gravest(error)
+        recorder.tell(OutputUnknown(str(error)) if isinstance(error, Unsafe) else OutputOff())
+        if self._firing is None:
+            recorder.start(self._header)
         try:
-            verdict, reason = self._verdict(self._gravest(error), source_file)
-            self.recorder.open()
-            self._firing.record(RunEnded(verdict=verdict, reason=reason, finished=_now()))
+            verdict, reason = self._verdict(error, source_file)
+            recorder.open()
+            recorder.add(RunEnded(verdict=verdict, reason=reason, finished=_now()))
+        except OSError as failure:
+            also = f"; the run ended because: {error}" if error else ""
+            raise BenchFault(f"{recorder.folder}: cannot save the run: {failure.strerror}{also}") from None
         finally:
-            self.recorder.close()
-        return Finished(self.recorder.ledger.results(), self.recorder.folder)
+            recorder.close()
+        return Finished(recorder.ledger.results(), recorder.folder)
 
     def _gravest(self, error: BaseException | None) -> BaseException | None:
         """A bench fault may tell of a current that still flows, so nothing may hide it."""
-        return error if isinstance(error, BenchFault) else self.fault or error
+        both = (self.fault, error)
+        return next(
+            (e for kind in (Unsafe, BenchFault, BaseException) for e in both if isinstance(e, kind)), None
+        )
 
     def _verdict(self, error: BaseException | None, source_file: Path) -> tuple[RunVerdict, str]:
         if error is None:
             return run_verdict(self.recorder.ledger.shots)
-        if isinstance(error, RelayFault):
+        if isinstance(error, RelayFault) and self._firing:
             self._firing.record_relay_fault(error)
             return "fail", f"The relay broke down, which ended the run: {error}"
         if isinstance(error, BenchFault):

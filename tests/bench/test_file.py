@@ -1,9 +1,8 @@
 import pytest
 
 from hil import BadInput
-from hil.bench.assembly import assemble
 from hil.bench.file import load_bench
-from tests.support import written
+from tests.support import run_quickly, written
 
 
 def test_a_file_changes_only_what_it_names(tmp_path):
@@ -30,7 +29,7 @@ def test_a_file_changes_only_what_it_names(tmp_path):
 )
 def test_mistakes_are_named(tmp_path, line, message):
     with pytest.raises(BadInput, match=f"lab.*{message}"):
-        assemble(load_bench(written(tmp_path, "lab.toml", f'base = "model"\n{line}')))
+        run_quickly("single-shot", tmp_path, bench=written(tmp_path, "lab.toml", f'base = "model"\n{line}'))
 
 
 def test_a_misspelt_bench_name_gets_a_suggestion():

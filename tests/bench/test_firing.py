@@ -82,7 +82,7 @@ def test_trips_are_timed_to_half_a_sample_without_bias():
     bench, errors_us = bench_with(), []
     for delay_s in np.random.default_rng(2).uniform(0.005, 0.02, 40):
         device = Comparator(delay_s, bench.rate_hz)
-        bench.relay.prepare = lambda plan, seed, device=device: bench.daq._plant.connect(
+        bench.relay.prepare = lambda plan, seed, device=device: bench.relay._rig.connect(
             device, plan.routes, seed
         )
         capture = fire(bench, steady(2, 0.04))
@@ -169,6 +169,7 @@ def test_a_daq_that_cannot_be_zeroed_is_said_loudly_and_the_amplifier_still_goes
     with pytest.raises(BenchFault, match=r"SAFE STATE NOT CONFIRMED.*unplugged"):
         fire(bench, SATURATED)
     assert not bench.amplifiers["main"].enabled
+    del bench.daq.hold
 
 
 def test_an_active_low_contact_reads_the_same():
