@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -36,9 +37,12 @@ def _query(text: str) -> str:
 
 
 def _printable(text: str) -> str:
-    if not text.strip() or not text.isprintable():
-        raise ValueError("should be one line of text")
-    return text.strip()
+    line = " ".join(text.split())
+    if not line:
+        raise ValueError("is empty")
+    if any(unicodedata.category(char) == "Cc" for char in line):
+        raise ValueError(f"{text!r:.60} holds a control character")
+    return line
 
 
 _Header = Annotated[str, AfterValidator(_header)]
@@ -107,7 +111,7 @@ class Profile(_Table):
     format: Literal[1] = 1
     model: _Text
     idn_contains: tuple[_Text, ...] = Field(min_length=1)
-    figures: Figures = Field(alias="rating")
+    figures: Figures
     timeout_s: float = Field(2.0, ge=0.05, le=30)
     output: _Header = "OUTP"
     status_query: _Query = "STAT:QUES?"
