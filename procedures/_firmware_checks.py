@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from hil import BadInput, Capture, Case, Chain, RelaySettings, Result, Run, Shot
+from hil import BadInput, Capture, Case, Chain, RelaySettings, Result, Run, Shot, State, States
 from procedures import _stream_probes as probes
-from procedures._elements import only_50, only_51, pulse, skip
+from procedures._elements import PREFAULT_S, only_50, only_51, pulse, skip
 from procedures._faults import PAPER_INDUCTIVE_PCT, PAPER_RESISTIVE_PCT
 from procedures._tones import Tones
 from procedures.overcurrent_timing import check_reset
@@ -78,11 +78,12 @@ class Checks:
     def curve_sweeps(self) -> None:
         """Flux swings over the whole table, and over its foot, where a wrong entry is a small current."""
         run, nameplate = self.run, self.run.ct.nameplate()
-        settings = run.settings_with(**_NO_ELEMENTS)
-        omega = math.tau * settings.frequency_hz
+        omega = math.tau * run.settings.frequency_hz
         for share in (0.02, 0.6):
             top_wb = np.interp(share * nameplate.range_a, nameplate.curve_current_a, nameplate.curve_flux_wb)
-            for sign in (1, -1):
+            # Two loads, so that a trigger which ignores the setting shows.
+            for sign, load in ((1, 1.0), (-1, 0.6)):
+                settings = run.settings_with(max_load_a=load * run.settings.max_load_a, **_NO_ELEMENTS)
                 # The flux is the integral of u3, which swings from zero to twice its amplitude.
                 u3_v = sign * omega * float(top_wb) / 2
                 tones = {"i2_a": (3 * settings.max_load_a, 4), "u3_v": (u3_v, 1), "integrator_wb": (0.0, 1)}
@@ -118,6 +119,46 @@ class Checks:
             current_a = shot.stimulus.fault.current_a / self.run.ct.ratio
             result.expect_timing(self.run.timing(current_a, result.settings, offset=True))
 
+    def elements_in_saturation(self) -> None:
+        """A good stream does not show that the elements use it. Here, the CT's own current is too small."""
+        run = self.run
+        current_a = 10 * run.ct.rated_secondary_a
+        saturating_v = math.tau * run.settings.frequency_hz * run.ct.nameplate().saturation_flux_wb
+        burden_ohm = 1.4 * saturating_v / (math.sqrt(2) * current_a)
+        case = run.case(
+            current_a * run.ct.ratio, offset=0, duration_s=0.12, burden_ohm=burden_ohm, burden_h=0
+        )
+        for multiple in (1.05, 0.95):
+            # The delay outlasts the first cycle, in which the CT has yet to saturate.
+            fast = {"enabled": True, "pickup_a": current_a / multiple, "delay_s": 0.05}
+            settings = run.settings_with(instantaneous=fast, time_overcurrent={"enabled": False})
+            shot = Shot(f"50, {multiple:g} × pickup, steady saturation", case, settings)
+            self.fire(shot).expect_timing(run.timing(current_a, settings))
+
+    def start_and_dropout(self) -> None:
+        """Three steps: past the pickup, just above the dropout, and just below it."""
+        run, ratio, step_ms = self.run, 0.8, 80.0
+        if "start" not in run.contacts:
+            return skip(run, "dropout_time_ms", "The bench has no start contact.")
+        slow = only_51(run, enabled=True, curve="definite", delay_s=10)
+        settings = run.settings_with(**{**slow.model_dump(), "reset_ratio": ratio})
+        margin = run.accuracy.reset_ratio + ratio * run.accuracy.pickup_pct / 100
+        multiples = (1 + 2 * run.accuracy.pickup_pct / 100, ratio + margin, ratio - margin)
+        steps = [State(multiple * _pickup_51(settings), step_ms / 1e3) for multiple in multiples]
+        stimulus = States(settings.frequency_hz, [State(0.0, PREFAULT_S), *steps], run.ct)
+        result = self.fire(Shot(f"51, start and dropout at a ratio of {ratio:g}", stimulus, settings))
+        latest_ms = run.accuracy.start_ms(settings.frequency_hz)
+        result.check("start_time_ms", result.start_time_ms, low=0, high=latest_ms)
+        releases_ms = result.releases_ms("start")
+        result.check(
+            "dropout_time_ms",
+            releases_ms[0] - 2 * step_ms if releases_ms else None,
+            low=0,
+            high=latest_ms + 10,
+            note="From the step below the dropout." if releases_ms else "The start contact never released.",
+        )
+        result.expect_no_trip()
+
     def operate_times(self) -> None:
         run = self.run
         points = [(curve, multiple) for curve in CURVES for multiple in (2.0, 10.0)]
@@ -129,8 +170,14 @@ class Checks:
         self._timed(
             "51, 0.95 × pickup", only_51(run, curve="definite", delay_s=0), 0.95 * _pickup_51(settings)
         )
-        settings = run.settings_with(**{**self._curve("iec-very", 5).model_dump(), "frequency_hz": 50})
-        self._timed("51, iec-very, 5 × pickup, 50 Hz", settings, 5 * _pickup_51(settings))
+        other_hz = 50 if run.settings.frequency_hz == 60 else 60
+        for curve, each in (("iec-very", self._curve("iec-very", 5)), ("definite", settings)):
+            settings = run.settings_with(**{**each.model_dump(), "frequency_hz": other_hz})
+            self._timed(f"51, {curve}, 5 × pickup, {other_hz} Hz", settings, 5 * _pickup_51(settings))
+        # Past 20 times pickup the curves are flat. A lower pickup keeps the current within range.
+        flat = self._curve("iec-standard", 40).time_overcurrent.model_dump()
+        settings = only_51(run, **{**flat, "pickup_a": 0.25 * run.ct.rated_secondary_a})
+        self._timed("51, iec-standard, 40 × pickup", settings, 40 * _pickup_51(settings))
 
         for multiple, delay_s in ((0.95, 0), (1.05, 0), (5, 0), (2, 0.1)):
             fast = {"enabled": True, "delay_s": delay_s}

@@ -95,6 +95,7 @@ def link_health(capture: Capture) -> dict[str, float | None]:
         int(length_s / clock.period_s) - 1 - int(inside), 0
     )
     health["clock_error_ppm"] = 1e6 * (1 / (clock.period_s * 128 * capture.settings.frequency_hz) - 1)
+    health["length_s"], health["frequency_hz"] = length_s, capture.settings.frequency_hz
     health["unmatched_events"] = sum(_unmatched(capture, name) for name in ("start", "trip"))
     return health
 

@@ -45,8 +45,10 @@ def firmware_validation(
         checks.curve_sweeps()
     with run.section("Compensator", "Saturating faults: against Python on the same samples, and the truth."):
         checks.saturation()
+        checks.elements_in_saturation()
     with run.section("Operate times", "Every curve and reset, against its closed form."):
         checks.operate_times()
+        checks.start_and_dropout()
     with run.section("Load", "The largest load causes neither a start nor a trip."):
         checks.load()
     with run.section("Second fault", "The compensator and the trip must be ready again."):
@@ -128,10 +130,12 @@ def _integrity(checks: Checks, result: Result, max_clock_error_ppm: float) -> No
     for name in ("lost_samples", "lost_frames", "dropped_frames", "damaged_frames", "unmatched_events"):
         result.check(name, _total(checks, name), high=0)
     result.check("watchdog_resets", _total(checks, "watchdog_reset"), high=0)
-    # The fit of a short shot is coarse, so take the middle one.
-    errors = sorted(error for health in checks.health if (error := health.get("clock_error_ppm")) is not None)
-    middle = errors[len(errors) // 2] if errors else None
-    result.check("clock_error_ppm", middle, low=-max_clock_error_ppm, high=max_clock_error_ppm)
+    # Each frequency has a timer period of its own. A short shot's fit is coarse, so take the longest.
+    aligned = sorted((each for each in checks.health if "length_s" in each), key=lambda h: h["length_s"] or 0)
+    errors = {health["frequency_hz"]: health["clock_error_ppm"] or 0.0 for health in aligned}
+    worst = max(errors.values(), key=abs) if errors else None
+    note = "The worse of 50 and 60 Hz."
+    result.check("clock_error_ppm", worst, low=-max_clock_error_ppm, high=max_clock_error_ppm, note=note)
 
 
 def _memory(checks: Checks, result: Result, flash_kb: float, ram_kb: float, stack_pct: float) -> None:
