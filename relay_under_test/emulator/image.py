@@ -6,6 +6,7 @@ import hashlib
 import io
 import struct
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -119,12 +120,14 @@ def _check_header(elf: Any, size: int) -> None:
 
 
 def _check_processor(sections: list[Any]) -> None:
+    # Only the first of each, which holds the whole file's tags: a wrong length sends pyelftools in circles.
     tags = {
         attribute.tag: attribute.value
         for section in sections
         if section["sh_type"] == "SHT_ARM_ATTRIBUTES"
-        for vendor in section.iter_subsections("aeabi")
-        for scope in vendor.iter_subsubsections()
+        for vendor in islice(section.iter_subsections(), 1)
+        if vendor["vendor_name"] == "aeabi"
+        for scope in islice(vendor.iter_subsubsections(), 1)
         for attribute in scope.iter_attributes()
     }
     if other := _OTHER_PROFILES.get(tags.get("TAG_CPU_ARCH_PROFILE", 0)):
