@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hil.bench.calibration import Calibration, ChannelCalibration
 from hil.bench.entries import ChannelEntry
 from hil.bench.file import BenchFile
 from hil.bench.shot import Shot
@@ -21,6 +22,9 @@ from relay_under_test.settings import RelaySettings
 QUIET_BEFORE_S = 0.01
 QUIET_AFTER_S = 0.05
 FADE_S = 0.002
+# A slow amplifier gets a longer fade, of this many periods of its bandwidth, so that it can follow.
+_FADE_PERIODS = 4
+_LONGEST_FADE_S = 0.01
 _CHECK_BLOCK = 1 << 16
 _RANGE_FIELDS = {
     "i2_a": "range_a",
@@ -40,6 +44,23 @@ class Route:
     peak: float
     """The most that the path can carry, in the signal's unit."""
     delay_s: float = 0.0
+    bandwidth_hz: float | None = None
+    gain: float = 1.0
+    offset: float = 0.0
+    """What the path gives with its output at zero, in the signal's unit."""
+
+    def calibrated(self, measured: ChannelCalibration) -> Route:
+        offset = measured.offset_v * self.readback_per_v
+        # The corrected output must still keep to limit_v.
+        peak = self.wiring.limit_v * self.scale_per_v * measured.gain - abs(offset)
+        return replace(
+            self,
+            peak=min(self.peak, peak),
+            delay_s=measured.delay_us / 1e6,
+            bandwidth_hz=measured.bandwidth_hz,
+            gain=measured.gain,
+            offset=offset,
+        )
 
 
 def route_for(name: str, bench: BenchFile, rating: Rating | None, nameplate: Nameplate) -> Route:
@@ -49,10 +70,22 @@ def route_for(name: str, bench: BenchFile, rating: Rating | None, nameplate: Nam
         route = Route(wiring, scale, scale, wiring.limit_v * scale)
     else:
         peak_a = min(rating.peak_a, wiring.limit_v * rating.gain_a_per_v, 10 * rating.monitor_a_per_v)
-        route = Route(wiring, rating.gain_a_per_v, rating.monitor_a_per_v, peak_a, rating.delay_s)
+        route = Route(
+            wiring, rating.gain_a_per_v, rating.monitor_a_per_v, peak_a, rating.delay_s, rating.bandwidth_hz
+        )
     if quantity_of(name) == SECONDARY:
         return replace(route, peak=min(route.peak, bench.limits.peak_a))
     return route
+
+
+def with_relay_ranges(nameplate: Nameplate, bench: BenchFile) -> Nameplate:
+    """Where the bench file fixes the range of a relay's input, that holds over the CT's."""
+    ranges = {
+        _RANGE_FIELDS[quantity_of(name)]: wiring.relay_range
+        for name, wiring in bench.channels.items()
+        if wiring.relay_range
+    }
+    return replace(nameplate, **ranges) if ranges else nameplate  # type: ignore[arg-type]
 
 
 class Programme:
@@ -65,6 +98,7 @@ class Programme:
         bench: BenchFile,
         ratings: Mapping[str, Rating],
         rate_hz: float,
+        calibration: Calibration | None = None,
     ) -> None:
         self.shot, self.settings, self.rate_hz = shot, settings, rate_hz
         duration_s = shot.stimulus.duration_s
@@ -76,18 +110,11 @@ class Programme:
         self.signals = signals.through_ideal_ct() if shot.ideal_ct else signals
         self._require_whole(self.signals)
 
-        ranges = {
-            _RANGE_FIELDS[quantity_of(name)]: wiring.relay_range
-            for name, wiring in bench.channels.items()
-            if wiring.relay_range
-        }
-        self.nameplate = replace(shot.stimulus.nameplate() or Nameplate(), **ranges)  # type: ignore[arg-type]
-        self.routes = {
-            name: route_for(name, bench, ratings.get(bench.channels[name].amplifier or ""), self.nameplate)
-            for name in self._injected(bench)
-        }
+        self.nameplate = with_relay_ranges(shot.stimulus.nameplate() or Nameplate(), bench)
+        self.routes = self._routes(bench, ratings, calibration)
 
-        fade = round(FADE_S * rate_hz)
+        slowest_hz = min(route.bandwidth_hz or math.inf for route in self.routes.values())
+        fade = round(min(max(FADE_S, _FADE_PERIODS / slowest_hz), _LONGEST_FADE_S) * rate_hz)
         self._fade = np.sin(np.pi / 2 * np.arange(fade) / fade) ** 2
         self.first = round(QUIET_BEFORE_S * rate_hz) + fade
         self.end = self.first + self.signals.samples
@@ -95,6 +122,7 @@ class Programme:
         self.samples = self.end + self.tail
         self.inception_s = self.first / rate_hz + self.signals.inception_s
         self.peaks: dict[str, float] = {}
+        self.i2t_a2s: dict[str, float] = {}
         for name in self.routes:
             self._require_within_limits(name, bench)
 
@@ -103,9 +131,9 @@ class Programme:
         values = self.signals.channels[name]
         block = np.zeros(stop - start)
         for at, part in (
-            (self.first - len(self._fade), values[0] * self._fade),
+            (self.first - len(self._fade), values[:1] * self._fade),
             (self.first, values),
-            (self.end, values[-1] * self._fade[::-1]),
+            (self.end, values[len(values) - 1 :] * self._fade[::-1]),
         ):
             low, high = max(start, at), min(stop, at + len(part))
             if low < high:
@@ -115,10 +143,22 @@ class Programme:
     def volts(self, start: int, stop: int) -> Samples:
         """What the DAQ outputs, a row for each route."""
         return np.array(
-            [self._command(name, start, stop) / route.scale_per_v for name, route in self.routes.items()]
+            [
+                (self.command(name, start, stop) - route.offset) / (route.scale_per_v * route.gain)
+                for name, route in self.routes.items()
+            ]
         )
 
-    def _command(self, name: str, start: int, stop: int) -> Samples:
+    def _routes(
+        self, bench: BenchFile, ratings: Mapping[str, Rating], calibration: Calibration | None
+    ) -> dict[str, Route]:
+        routes = {}
+        for name in self._injected(bench):
+            route = route_for(name, bench, ratings.get(bench.channels[name].amplifier or ""), self.nameplate)
+            routes[name] = route.calibrated(calibration.channels[name]) if calibration else route
+        return routes
+
+    def command(self, name: str, start: int, stop: int) -> Samples:
         """The signal, sent early by its path's delay so that all channels reach the relay together."""
         early = self.routes[name].delay_s * self.rate_hz
         if early == 0:
@@ -161,7 +201,7 @@ class Programme:
     def _require_within_limits(self, name: str, bench: BenchFile) -> None:
         peak = squares = 0.0
         for start in range(0, self.samples, _CHECK_BLOCK):
-            block = self._command(name, start, min(start + _CHECK_BLOCK, self.samples))
+            block = self.command(name, start, min(start + _CHECK_BLOCK, self.samples))
             peak = max(peak, float(np.abs(block).max()))
             squares += float(np.square(block).sum())
         self.peaks[name] = peak
@@ -170,7 +210,7 @@ class Programme:
             raise self._refusal(
                 f"{name} peaks at {peak:.4g} {unit}; the bench's limit is {route.peak:g} {unit}"
             )
-        i2t = squares / self.rate_hz
+        i2t = self.i2t_a2s[name] = squares / self.rate_hz
         if quantity_of(name) == SECONDARY and i2t > bench.limits.i2t_a2s:
             raise self._refusal(
                 f"{name} has an I²t of {i2t:.4g} A²s; limits.i2t_a2s is {bench.limits.i2t_a2s:g}"

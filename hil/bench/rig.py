@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from hil.bench.entries import ChannelEntry
 from hil.bench.file import BenchFile
 from hil.bench.programme import Route
 from hil.signals import Samples
@@ -27,11 +28,12 @@ class Rig:
     """Fills the simulated DAQ's `Plant`."""
 
     def __init__(self, bench: BenchFile, amplifiers: Mapping[str, SimulatedAmplifier]) -> None:
-        self._amplifiers = amplifiers
+        self._channels, self._amplifiers = bench.channels, amplifiers
         self.levels: dict[int, bool] = {}
         self._device: Device | None = None
         self._routes: Mapping[str, Route] = {}
-        self._noise: dict[str, np.random.Generator] = {}
+        self._seed = 0
+        self._noise: dict[int, np.random.Generator] = {}
         wires = [(PINS.get(name, 0), c.line, c.active == "low") for name, c in bench.contacts.items()]
         if bench.relay.sync_line is not None:
             wires.append((PINS["sync"], bench.relay.sync_line, False))
@@ -42,8 +44,7 @@ class Rig:
 
     def connect(self, device: Device, routes: Mapping[str, Route], seed: int) -> None:
         """Plug in a relay whose low-level inputs match the routes' scales."""
-        self._device, self._routes = device, routes
-        self._noise = {name: np.random.default_rng((seed, r.wiring.readback)) for name, r in routes.items()}
+        self._device, self._routes, self._seed, self._noise = device, routes, seed, {}
 
     def set_lines(self, levels: Mapping[int, bool]) -> None:
         self.levels.update(levels)
@@ -53,14 +54,33 @@ class Rig:
     ) -> tuple[Mapping[int, Samples], NDArray[np.uint32]]:
         terminals: dict[str, Samples] = {}
         inputs_v: dict[int, Samples] = {}
-        for name, route in self._routes.items():
-            wiring = route.wiring
-            volts = outputs_v[wiring.output] if wiring.output in outputs_v else np.zeros(samples)
+        for name, wiring in self._channels.items():
+            route = self._routes.get(name)
+            if route is None and wiring.output not in outputs_v:
+                continue
+            volts = _through_cable(wiring, outputs_v, samples)
             if wiring.amplifier:
-                terminals[name] = self._amplifiers[wiring.amplifier].drive(volts, rate_hz)
-            else:
-                terminals[name] = volts * route.scale_per_v
-            noise_v = (self._noise[name].random(samples) - 0.5) * _NOISE_SPAN_V
-            inputs_v[wiring.readback] = terminals[name] / route.readback_per_v + noise_v
+                amplifier = self._amplifiers[wiring.amplifier]
+                current_a = amplifier.drive(volts, rate_hz)
+                volts = current_a / amplifier.rating.monitor_a_per_v
+            if route:
+                terminals[name] = current_a if wiring.amplifier else volts * route.scale_per_v
+            inputs_v[wiring.readback] = volts + self._noise_v(wiring.readback, samples)
         pins = self._device.advance(terminals) if self._device else np.zeros(samples, np.uint8)
         return inputs_v, self._lines_of_pins[pins]
+
+    def _noise_v(self, readback: int, samples: int) -> Samples:
+        if readback not in self._noise:
+            self._noise[readback] = np.random.default_rng((self._seed, readback))
+        return (self._noise[readback].random(samples) - 0.5) * _NOISE_SPAN_V
+
+
+def _through_cable(wiring: ChannelEntry, outputs_v: Mapping[int, Samples], samples: int) -> Samples:
+    twin = wiring.twin
+    if twin.open:
+        return np.zeros(samples)
+    output = wiring.output if twin.output is None else twin.output
+    volts = outputs_v[output] if output in outputs_v else np.zeros(samples)
+    if twin.gain_error_pct or twin.offset_v:
+        volts = volts * (1 + twin.gain_error_pct / 100) + twin.offset_v
+    return -volts if twin.inverted else volts

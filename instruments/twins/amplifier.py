@@ -15,7 +15,14 @@ _OVERLOAD, _COMPLIANCE = 1, 2
 
 class SimulatedAmplifier:
     def __init__(
-        self, rating: Rating, gain_error: float = 0.0, load_ohm: float = 0.1, load_h: float = 0.0
+        self,
+        rating: Rating,
+        gain_error: float = 0.0,
+        load_ohm: float = 0.1,
+        load_h: float = 0.0,
+        *,
+        offset_a: float = 0.0,
+        delay_s: float = 0.0,
     ) -> None:
         model = f"Simulated amplifier, {rating.bandwidth_hz / 1e3:g} kHz, {rating.peak_a:g} A peak"
         self.identity = Identity(model, "", simulated=True)
@@ -23,6 +30,8 @@ class SimulatedAmplifier:
         self.enabled = False
         self._gain_a_per_v = rating.gain_a_per_v * (1 + gain_error)
         self._load = (load_ohm, load_h)
+        self._offset_a, self._delay_s = offset_a, delay_s
+        self._under_way_v = np.zeros(0)
         self._current_a = 0.0
         self._alarms = 0
 
@@ -32,6 +41,7 @@ class SimulatedAmplifier:
     def disable(self) -> None:
         self.enabled = False
         self._current_a = 0.0
+        self._under_way_v = np.zeros(0)
 
     def alarms(self) -> list[str]:
         raised, self._alarms = self._alarms, 0
@@ -51,7 +61,7 @@ class SimulatedAmplifier:
         rating = self.rating
         current_a: Samples
         current_a, self._current_a, alarms = _respond(
-            command_v * self._gain_a_per_v,
+            self._delayed(command_v, rate_hz) * self._gain_a_per_v + self._offset_a,
             self._current_a,
             1 / rate_hz,
             rating.delay_s,
@@ -61,6 +71,21 @@ class SimulatedAmplifier:
         )
         self._alarms |= alarms
         return current_a
+
+    def _delayed(self, command_v: Samples, rate_hz: float) -> Samples:
+        """By cubic interpolation, since a straight line would also act as a low-pass filter."""
+        if not self._delay_s or not len(command_v):
+            return command_v
+        delay = self._delay_s * rate_hz
+        lags = [max(0, math.floor(delay) - 1) + n for n in range(4)]
+        under_way_v = self._under_way_v if len(self._under_way_v) == lags[-1] else np.zeros(lags[-1])
+        joined_v = np.concatenate([under_way_v, command_v])
+        self._under_way_v = joined_v[-lags[-1] :]
+        delayed_v = np.zeros(len(command_v))
+        for lag in lags:
+            weight = math.prod((delay - other) / (lag - other) for other in lags if other != lag)
+            delayed_v += weight * joined_v[lags[-1] - lag : len(joined_v) - lag]
+        return delayed_v
 
 
 @njit(cache=True)

@@ -1,0 +1,76 @@
+"""What the bench's own error, as read back, does to a relay's estimate of the current."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hil.bench.programme import Programme
+from hil.bench.readback_cause import likely_cause
+from hil.bench.shot import Capture
+from hil.results.model import Stored
+from hil.signals import INTEGRATOR, PRIMARY, SECONDARY, TERTIARY
+from relay_under_test.compensation.methods import METHODS, build
+
+# The usual test uncertainty ratio of 4 to 1.
+SHARE_OF_LIMIT = 0.25
+_BLOCK = 1 << 16
+_AROUND_S = 0.02
+
+
+class BenchError(Stored):
+    max_pct: float
+    """Of the reference peak, as sample error is."""
+    cause: str
+
+
+def bench_error(programme: Programme, capture: Capture) -> BenchError | None:
+    """Δi2 + f(λ + Δλ) − f(λ) + σ·Δu3, where Δλ is the integrator's error at the latch plus ∫Δu3 since.
+
+    The relay's method gives the flux terms: it is run on the flux channels as commanded and as read back.
+    Both runs get the commanded i2, so that they trigger together. None where there is no sample error:
+    the true current is not known, or the shot was too long to keep whole.
+    """
+    if capture.thinning != 1:
+        return None
+    if not capture.reference_peak_a or PRIMARY not in capture.channels or SECONDARY not in programme.routes:
+        return None
+    settings, nameplate, rate_hz = programme.settings, programme.nameplate, programme.rate_hz
+    flux_names = [name for name in METHODS[settings.method].needs if name in (TERTIARY, INTEGRATOR)]
+    reads_flux = flux_names and nameplate.curve_flux_wb
+    methods = [build(settings, nameplate, rate_hz) for _ in range(2 if reads_flux else 0)]
+    first, end = int(np.ceil(capture.inception_s * rate_hz)), round(capture.end_s * rate_hz)
+
+    worst_a, worst_at, by_flux = 0.0, first, False
+    for start in range(0, end, _BLOCK):
+        stop = min(start + _BLOCK, end)
+        wanted = {SECONDARY: programme.wanted(SECONDARY, start, stop)}
+        current_a = capture.channels[SECONDARY][start:stop] - wanted[SECONDARY]
+        flux_a = np.zeros(stop - start)
+        if methods:
+            wanted |= {name: programme.wanted(name, start, stop) for name in flux_names}
+            seen = wanted | {name: capture.channels[name][start:stop] for name in flux_names}
+            flux_a = methods[0].process(seen) - methods[1].process(wanted)
+        size_a = np.abs(current_a + flux_a)
+        size_a[: max(0, first - start)] = 0.0
+        if size_a[at := int(size_a.argmax())] > worst_a:
+            worst_a, worst_at, by_flux = float(size_a[at]), start + at, abs(flux_a[at]) > abs(current_a[at])
+
+    around = round(_AROUND_S * rate_hz)
+    span = slice(max(0, worst_at - around), min(end, worst_at + around))
+    name = _worse_flux_channel(programme, capture, flux_names, span) if by_flux else SECONDARY
+    cause = likely_cause(
+        name, programme, span.start, capture.channels[name][span], integrated=name == TERTIARY
+    )
+    return BenchError(max_pct=100 * worst_a / capture.reference_peak_a, cause=f"on {name}, {cause}")
+
+
+def _worse_flux_channel(programme: Programme, capture: Capture, names: list[str], span: slice) -> str:
+    def flux_error_wb(name: str) -> float:
+        error = capture.channels[name][span] - programme.wanted(name, span.start, span.stop)
+        if name == INTEGRATOR:
+            return float(np.abs(error).mean())
+        # An offset has been adding up since inception.
+        drift_wb = abs(error.mean()) * (span.stop / programme.rate_hz - capture.inception_s)
+        return float(drift_wb + np.abs(np.cumsum(error)).max() / programme.rate_hz)
+
+    return max(names, key=flux_error_wb)
