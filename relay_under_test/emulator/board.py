@@ -63,6 +63,10 @@ class Board:
         """The most from a sample's arrival to idleness, since `connect`. Zero without count_instructions."""
         return self._timeline.worst_so_far()
 
+    @property
+    def watchdog_running(self) -> bool:
+        return self._chip.watchdog.running
+
     def idle(self, seconds: float) -> None:
         """Let time pass with the inputs at zero. Within a shot, it passes between two input intervals."""
         if not 0 <= seconds < math.inf:

@@ -39,7 +39,7 @@ class Chip:
         self._adc = Adc(wiring, rcc, dma2, self.ports, inputs)
         Timer(wiring, rcc, self.ports["B"], self._adc.trigger)
         self.usart = Usart(wiring, rcc, dma1, self.ports["A"])
-        Watchdog(wiring)
+        self.watchdog = Watchdog(wiring)
         System(wiring, rcc, processor.trace)
         wiring.refresh()
         self._bus = Bus(processor, wiring)

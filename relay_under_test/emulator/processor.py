@@ -35,6 +35,10 @@ _BAD_ACCESSES = {
     unicorn.UC_MEM_WRITE_PROT: "write to flash at",
     unicorn.UC_MEM_FETCH_PROT: "jump out of flash to",
 }
+_ERRORS = {
+    unicorn.UC_ERR_INSN_INVALID: "undefined instruction, or one out of Thumb state",
+    unicorn.UC_ERR_FETCH_PROT: "jump into RAM, from which the emulator runs no code",
+}
 _EXCEPTIONS = {
     1: "undefined instruction",
     2: "supervisor call, and the emulator has no interrupts",
@@ -67,11 +71,14 @@ class Processor:
         uc.ctl_set_tcg_buffer_size(_TRANSLATION_BYTES)
         uc.mem_map(FLASH_START, FLASH_BYTES, unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC)
         uc.mem_write(FLASH_START, self.flash)
-        # Were RAM executable, Unicorn would check each store for code that it has translated.
         uc.mem_map_ptr(RAM_START, RAM_BYTES, unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE, _address(self.ram))
         uc.reg_write(arm_const.UC_ARM_REG_SP, stack_top & ~3)
         uc.reg_write(arm_const.UC_ARM_REG_LR, 0xFFFF_FFFF)
-        uc.hook_add(unicorn.UC_HOOK_MEM_INVALID, self._bad_access)
+        # Stores take Unicorn's fast path only to pages that have no hook and that its TLB holds as data.
+        for first, last in ((0, RAM_START - 1), (RAM_START + RAM_BYTES, 0xFFFF_FFFF)):
+            uc.hook_add(unicorn.UC_HOOK_MEM_INVALID, self._bad_access, None, first, last)
+        uc.ctl_set_tlb_mode(unicorn.UC_TLB_VIRTUAL)
+        uc.hook_add(unicorn.UC_HOOK_TLB_FILL, _map_page)
         uc.hook_add(unicorn.UC_HOOK_INTR, self._exception)
 
         trace = self.trace = memoryview(bytearray(8 * tracer.SLOTS)).cast("q")
@@ -107,9 +114,7 @@ class Processor:
             try:
                 self._uc.emu_start(self._resume_at | 1, 0xFFFF_FFFF)
             except unicorn.UcError as error:
-                invalid = error.errno == unicorn.UC_ERR_INSN_INVALID
-                cause = "undefined instruction, or one out of Thumb state" if invalid else str(error)
-                self._failure = self._failure or ChipFault(f"crash: {cause}")
+                self._failure = self._failure or ChipFault(f"crash: {_ERRORS.get(error.errno, error)}")
         if self._failure:
             raise self._failure
         if not self._stopped:
@@ -164,6 +169,14 @@ class Processor:
 
     def _exception(self, uc: Any, number: int, _: None) -> None:
         self._abort(ChipFault(f"crash: {_EXCEPTIONS.get(number, f'processor exception {number}')}"))
+
+
+def _map_page(uc: Any, address: int, access: int, entry: Any, _: None) -> bool:
+    """It refuses nothing: the memory map does that, and says why."""
+    is_data = access != unicorn.UC_MEM_FETCH and address >= RAM_START
+    entry.paddr = address
+    entry.perms = unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE if is_data else unicorn.UC_PROT_ALL
+    return True
 
 
 @lru_cache(maxsize=4)

@@ -18,16 +18,16 @@ class Watchdog(Peripheral):
         super().__init__(wiring, "IWDG", 0x4000_3000)
         self._now, self._due = wiring.timeline.now, wiring.timeline.due
         self._bite = wiring.timeline.add(self._on_bite)
-        self._unlocked = self._running = False
+        self._unlocked = self.running = False
         self._timeout_s = self._count_s(self.values["RLR"])
 
     def write_kr(self, value: int) -> None:
         key = value & 0xFFFF
         self._unlocked = key == _UNLOCK
-        if key == _FEED and self._running:
+        if key == _FEED and self.running:
             self._due[self._bite] = self._now() + self._timeout_s
-        elif key == _START and not self._running:
-            self._running = True
+        elif key == _START and not self.running:
+            self.running = True
             self._due[self._bite] = self._now() + self._count_s(self.RESET["RLR"])
 
     def store(self, register: str, value: int) -> None:

@@ -69,19 +69,19 @@ def main():
     duration_s = len(signals["i2_a"]) / INPUT_RATE_HZ
 
     boot_s = cpu_s(lambda: configured(image)[0].close())
-    show("boot and settings, ms", 1e3 * boot_s, 19, "under 30")
+    show("boot and settings, ms", 1e3 * boot_s, 16, "under 30")
     board, link = configured(image)
     spent_s = cpu_s(lambda: stream_faults(board, link, signals))
-    show("streaming, × real time", duration_s / spent_s, 5.3, "5 or more")
-    show("streaming, µs a sample", 1e6 * spent_s / (duration_s * SAMPLE_RATE_HZ), 24.5, "under 26")
+    show("streaming, × real time", duration_s / spent_s, 7.0, "5 or more")
+    show("streaming, µs a sample", 1e6 * spent_s / (duration_s * SAMPLE_RATE_HZ), 18.7, "under 26")
 
     board, link = configured(image, count_instructions=True)
     spent_s = cpu_s(lambda: stream_faults(board, link, signals))
-    show("counting instructions, × real time", duration_s / spent_s, 2.5, "none")
+    show("counting instructions, × real time", duration_s / spent_s, 2.9, "none")
     quarter = CORE_HZ / SAMPLE_RATE_HZ / 4
     for label, worst, baseline in (
         ("in faults", board.worst_instructions, 1422),
-        ("with requests too", worst_with_requests(board, link, signals), 1422),
+        ("with requests too", worst_with_requests(board, link, signals), 2222),
     ):
         show(f"worst sample {label}, instructions", worst, baseline, "none")
         cycles = CYCLES_PER_INSTRUCTION

@@ -9,6 +9,8 @@ APART void write_flash(void) { REGISTER(0x08001000u) = 1; }
 APART void write_past_ram(void) { REGISTER(0x20020000u) = 1; }
 APART void use_spi(void) { REGISTER(0x40013000u) = 1; }
 APART void jump_nowhere(void) { ((void (*)(void))(0x30000001u + scratch))(); scratch = 1; }
+APART void jump_to_ram(void) { ((void (*)(void))((uint32_t)&scratch | 1))(); scratch = 1; }
+APART void call_null(void) { ((void (*)(void))scratch)(); scratch = 1; }
 APART void undefined(void) { __asm__ volatile("udf #0"); }
 APART void sleep(void) { __asm__ volatile("wfi"); scratch = 1; }
 APART void ask_for_reset(void) { REGISTER(0xE000ED0Cu) = 0x05FA0004u; }
@@ -72,4 +74,6 @@ APART void misbehave(uint32_t count)
     if (which == 14) poll_feeding();
     if (which == 15) count_feeding();
     if (which == 16) wait_on_clock();
+    if (which == 21) jump_to_ram();
+    if (which == 22) call_null();
 }

@@ -4,7 +4,7 @@ import pytest
 
 from relay_under_test.emulator.board import Board
 from relay_under_test.emulator.errors import FirmwareFault
-from tests.relay_under_test.emulator.boards import misbehaving
+from tests.relay_under_test.emulator.boards import edited, misbehaving
 
 CASES = {
     1: ("read_nowhere", "read of unmapped address 0x60000000"),
@@ -23,6 +23,8 @@ CASES = {
     14: ("poll_feeding", "hang: .* no sample"),
     15: ("count_feeding", "hang: .* serial link"),
     16: ("wait_on_clock", "hang: .* waiting on RCC CR"),
+    21: ("jump_to_ram", "jump into RAM"),
+    22: ("call_null", "jump to unmapped address 0x00000000"),
 }
 
 
@@ -46,6 +48,14 @@ def test_a_fault_in_an_access_names_the_very_instruction():
         Board(image).idle(0.1)
     offset = int(re.search(r"at (0x\w{8}) in", str(caught.value))[1], 16) - 0x0800_0000
     assert image.flash[offset + 1] >> 3 == 0b01100  # STR Rt, [Rn, #n]
+
+
+def test_a_stack_that_runs_into_static_data_is_caught():
+    stack = ".stack (NOLOAD) : { stack_bottom = .; . += 4K; stack_top = .; } > RAM :stack"
+    small = stack.replace("4K", "64").replace(":stack", ":bss")
+    image = edited(("port/link.ld", stack, ""), ("port/link.ld", "/DISCARD/", f"{small}\n/DISCARD/"))
+    with pytest.raises(FirmwareFault, match=r"stack overflow .* into static data"):
+        Board(image).idle(0.01)
 
 
 def test_sound_firmware_is_left_alone():
