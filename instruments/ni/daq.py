@@ -76,7 +76,8 @@ class NiDaq:
         self._transfer = RunningTransfer(self._clock, self._outputs, transfer, source)
         self._failed = False
         try:
-            self._transfer.start(self._input_mode)
+            with self._noting_failure():
+                self._transfer.start(self._input_mode)
         except BaseException:
             with suppress(InstrumentError):
                 self.finish()
@@ -169,6 +170,8 @@ class NiDaq:
             yield
         except BaseException:
             self._failed = True
+            if self._transfer:
+                self._transfer.distrust()
             raise
 
     def _running(self) -> RunningTransfer:

@@ -56,8 +56,10 @@ class Session:
         self._channel: Any = None
         self._tasks: dict[str, Task] = {}
         self._setups: dict[str, Hashable] = {}
-        self._absent: set[str] = set()
-        self._touched: set[str] = set()
+        self._settings: dict[str, dict[str, Hashable]] = {}
+        self._resting: set[str] = set()
+        self._absent: set[str] = set()  # known not to exist on the server
+        self._touched: set[str] = set()  # may exist, by this process's doing
         self._closed = False
         if server is not None:
             address = re.fullmatch(r"([\w.-]+|\[[\da-fA-F:]+\]):(\d{1,5})", server)
@@ -98,6 +100,7 @@ class Session:
 
     def task(self, role: str, setup: Hashable, configure: Callable[[Task], None]) -> Task:
         """The role's task. It is kept for as long as `setup` stays the same, since making one is slow."""
+        self._resting.discard(role)
         if role in self._setups and self._setups[role] == setup:
             return self._tasks[role]
         if role in self._tasks:
@@ -111,8 +114,13 @@ class Session:
                 self.clear(role)
                 task = self._create(role, "INITIALIZE_SERVER_SESSION")
             configure(task)
-        self._setups[role] = setup
+        self._setups[role], self._settings[role] = setup, {}
         return task
+
+    def changes(self, role: str, setting: str, value: Hashable) -> bool:
+        """Whether the role's task needs this setting. Distrust the role if setting it then fails."""
+        before, self._settings[role][setting] = self._settings[role].get(setting), value
+        return before != value
 
     def distrust(self, role: str) -> None:
         """Its state is unknown: look for it when clearing, and make it anew before it is used again."""
@@ -123,16 +131,20 @@ class Session:
         """The device cannot have such a task."""
         self._absent.add(role)
 
-    def rest(self, role: str, stop: Callable[[Task], None]) -> None:
-        """Stop the role's task, or else clear it. A task that failed while running says so when stopped."""
+    def rest(self, role: str, stop: Callable[[Task], None]) -> InstrumentError | None:
+        """Stop the role's task, or else clear it. Gives the error that it met while it ran or stopped."""
+        failure = None
         if role in self._setups:
             try:
                 with self.translating():
-                    return stop(self._tasks[role])
-            except InstrumentError:
-                pass
-        if role in self._touched:
-            self.clear(role)
+                    if role not in self._resting:
+                        stop(self._tasks[role])
+                self._resting.add(role)
+                return None
+            except InstrumentError as error:
+                failure = error
+        self.clear(role)
+        return failure
 
     def clear(self, role: str) -> None:
         """Release the role's task, whichever process made it."""

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
-from nidaqmx.constants import Level
+from nidaqmx.constants import Level, TaskMode
 from nidaqmx.stream_writers import AnalogMultiChannelWriter, DigitalMultiChannelWriter
 from nidaqmx.types import DOExpirationState
 
@@ -32,6 +32,15 @@ class Outputs:
         outputs = tuple(sorted(outputs))
         return self._session.task(_hold_role(outputs), outputs, lambda task: self.add_to(task, outputs))
 
+    def release_waveform(self) -> InstrumentError | None:
+        """Unreserving frees the outputs, and drops the samples that are still queued."""
+
+        def stop(task: Task) -> None:
+            task.stop()
+            task.control(TaskMode.TASK_UNRESERVE)
+
+        return self._session.rest(WAVEFORM, stop)
+
     def hold(self, volts: Mapping[int, float]) -> None:
         try:
             self._write(volts)
@@ -41,7 +50,7 @@ class Outputs:
             self._write(volts)
 
     def _write(self, volts: Mapping[int, float]) -> None:
-        self._session.clear(WAVEFORM)
+        self.release_waveform()
         task = self.prepare(tuple(volts))
         with self._session.translating():
             writer = AnalogMultiChannelWriter(task.out_stream, auto_start=True)
@@ -91,8 +100,6 @@ class Lines:
             return
         with self._session.translating():
             self._watchdog.reset_timer()
-            if self._watchdog.expired:
-                raise NiError(self._session.device, WATCHDOG_EXPIRED[0], "The watchdog timer has expired.")
 
     def disarm(self) -> None:
         if self._known_disarmed:
@@ -103,8 +110,8 @@ class Lines:
                 self._remove_watchdog()
             else:
                 with self._session.translating():
-                    task.stop()
                     task.clear_expiration()
+                    task.stop()
         except InstrumentError:
             self._remove_watchdog()
         self._known_disarmed = True

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -25,9 +26,10 @@ from instruments.ni.static import WAVEFORM, Outputs
 
 _TIMEBASE_HZ = 100e6
 _GUARD_TICKS = 50
-# The first write delays the shot, so it is short; the lead then grows by a chunk at each read.
+# The first write delays the shot, so it is short; the lead then grows, gently enough not to delay reads.
 _FIRST_WRITE_S, _CHUNK_S, _LEAD_S = 0.5, 0.25, 3.0
-_READ_S, _INPUT_BUFFER_S = 0.1, 5.0
+_LEAD_GROWTH = 2
+_READ_S, _BUFFER_S = 0.1, 5.0
 # The device's clock and the computer's together.
 _CLOCK_TOLERANCE = 200e-6
 _MODES = {"differential": "DIFF", "rse": "RSE", "nrse": "NRSE"}
@@ -104,7 +106,8 @@ class RunningTransfer:
         clock = self._clock.prepare(transfer.rate_hz, len(transfer.inputs))
         with self._session.translating():
             # The counter takes its idle level now, before anything listens for its edges.
-            clock.control(TaskMode.TASK_COMMIT)
+            if self._session.changes("clock", "committed", True):
+                clock.control(TaskMode.TASK_COMMIT)
             if transfer.inputs:
                 self._start_inputs(input_mode)
             if transfer.lines:
@@ -120,7 +123,7 @@ class RunningTransfer:
         step = self._samples_in(_READ_S)
         with self._session.translating():
             for start in range(0, samples, step):
-                if self._waveform is not None and self._written - self._position < self._samples_in(_LEAD_S):
+                if self._waveform is not None and self._written - self._position < self._lead:
                     self._write(self._samples_in(_CHUNK_S))
                 piece = self._read(min(step, samples - start))
                 volts[:, start : start + step], lines[start : start + step] = piece.volts, piece.lines
@@ -130,36 +133,29 @@ class RunningTransfer:
         return Block(volts, lines)
 
     def stop_output(self) -> int:
-        waveform, self._waveform = self._waveform, None
+        self._waveform = None
         if self._transfer.outputs:
-            zeros = dict.fromkeys(self._transfer.outputs, 0.0)
-            attempt_all(partial(self._abandon, waveform), partial(self._outputs.hold, zeros))
+            failure = None
+            with suppress(InstrumentError):  # `hold` tries again
+                failure = self._outputs.release_waveform()
+            self._outputs.hold(dict.fromkeys(self._transfer.outputs, 0.0))
+            if isinstance(failure, NiError) and failure.code in UNDERFLOW:
+                raise failure
         # A USB device's own count lags by what is in transit. The time since before its start cannot.
         elapsed_s = (time.perf_counter() - self._started_s) * (1 + _CLOCK_TOLERANCE)
         first_zero = math.ceil(elapsed_s * self._transfer.rate_hz) + 1
         return min(max(first_zero, self._position), self._transfer.samples)
 
+    def distrust(self) -> None:
+        """After a failure no task is used again."""
+        for role in (WAVEFORM, "inputs", "lines", "clock"):
+            self._session.distrust(role)
+
     def finish(self) -> None:
-        def release(task: Task) -> None:
-            task.stop()
-            task.control(TaskMode.TASK_UNRESERVE)
-
-        # The waveform's task is never used twice, so no old sample can stay in its buffer.
-        steps = [partial(self._session.clear, WAVEFORM)]
-        for role, task in (("inputs", self._inputs), ("lines", self._lines)):
-            if task is not None:
-                steps.append(partial(self._session.rest, role, lambda task: task.stop()))
-        attempt_all(*steps, partial(self._session.rest, "clock", release))
-
-    def _abandon(self, waveform: Task) -> None:
-        """Any failure but an underflow is made good when the task is cleared."""
-        try:
-            with self._session.translating():
-                if waveform is not None:
-                    waveform.stop()
-        except InstrumentError as error:
-            if isinstance(error, NiError) and error.code in UNDERFLOW:
-                raise
+        """A task that failed while it ran has told `read` so, and is simply cleared."""
+        used = {"inputs": self._transfer.inputs, "lines": self._transfer.lines, "clock": True}
+        stops = [partial(self._session.rest, role, lambda task: task.stop()) for role in used if used[role]]
+        attempt_all(self._outputs.release_waveform, *stops)
 
     def _start_inputs(self, mode: str) -> None:
         transfer, range_v = self._transfer, self._outputs.range_v
@@ -170,35 +166,44 @@ class RunningTransfer:
             names,
             lambda task: task.ai_channels.add_ai_voltage_chan(names, "", wiring, -range_v, range_v),
         )
-        self._follow_clock(self._inputs, Edge.RISING)
-        if ticks := self._clock.convert_ticks(transfer.rate_hz, len(transfer.inputs)):
+        self._follow_clock("inputs", self._inputs, Edge.RISING)
+        ticks = self._clock.convert_ticks(transfer.rate_hz, len(transfer.inputs))
+        if ticks and self._session.changes("inputs", "convert", ticks):
             self._inputs.timing.ai_conv_rate = _TIMEBASE_HZ / ticks
-        self._inputs.in_stream.input_buf_size = self._buffer(_INPUT_BUFFER_S)
         self._inputs.start()
 
     def _start_lines(self) -> None:
         names = ",".join(f"{self._session.device}/port0/line{n}" for n in sorted(set(self._transfer.lines)))
         self._lines = self._session.task("lines", names, lambda task: task.di_channels.add_di_chan(names))
-        self._follow_clock(self._lines, Edge.FALLING)
-        self._lines.in_stream.input_buf_size = self._buffer(_INPUT_BUFFER_S)
+        self._follow_clock("lines", self._lines, Edge.FALLING)
         self._lines.start()
 
     def _start_waveform(self) -> None:
         outputs = self._transfer.outputs
+
+        def configure(task: Task) -> None:
+            self._outputs.add_to(task, outputs)
+            task.out_stream.regen_mode = RegenerationMode.DONT_ALLOW_REGENERATION
+
         self._outputs.prepare(outputs)
-        self._session.distrust(WAVEFORM)
-        self._waveform = self._session.task(WAVEFORM, None, lambda task: self._outputs.add_to(task, outputs))
-        self._follow_clock(self._waveform, Edge.FALLING)
-        self._waveform.out_stream.regen_mode = RegenerationMode.DONT_ALLOW_REGENERATION
-        # There is room for the whole lead, so a write never waits.
-        self._waveform.out_stream.output_buf_size = self._buffer(_LEAD_S + 2 * _CHUNK_S)
+        self._waveform = self._session.task(WAVEFORM, outputs, configure)
+        self._follow_clock(WAVEFORM, self._waveform, Edge.FALLING)
         self._write(self._samples_in(_FIRST_WRITE_S))
         self._waveform.start()
 
-    def _follow_clock(self, task: Task, edge: Edge) -> None:
-        task.timing.cfg_samp_clk_timing(
-            self._transfer.rate_hz, self._clock.terminal, edge, AcquisitionType.FINITE, self._transfer.samples
-        )
+    def _follow_clock(self, role: str, task: Task, edge: Edge) -> None:
+        rate_hz, samples = self._transfer.rate_hz, self._transfer.samples
+        if self._session.changes(role, "timing", (rate_hz, samples)):
+            task.timing.cfg_samp_clk_timing(
+                rate_hz, self._clock.terminal, edge, AcquisitionType.FINITE, samples
+            )
+        # Whole pages suit USB transfers. There is room for the whole lead, so a write never waits.
+        buffer = math.ceil(self._samples_in(_BUFFER_S) / 4096) * 4096
+        if role == WAVEFORM:
+            if self._session.changes(role, "buffer", min(buffer, samples)):
+                task.out_stream.output_buf_size = min(buffer, samples)
+        elif self._session.changes(role, "buffer", buffer):
+            task.in_stream.input_buf_size = buffer
 
     def _write(self, samples: int) -> None:
         stop = min(self._written + samples, self._transfer.samples)
@@ -234,13 +239,15 @@ class RunningTransfer:
                 self._waveform.wait_until_done(self._session.deadline_s)
         return block
 
+    @property
+    def _lead(self) -> int:
+        return min(
+            self._samples_in(_FIRST_WRITE_S) + _LEAD_GROWTH * self._position, self._samples_in(_LEAD_S)
+        )
+
     def _require_all(self, moved: int, samples: int) -> None:
         if moved != samples:
             raise InstrumentError(f"DAQ {self._session.device} moved only {moved} of {samples} samples")
 
     def _samples_in(self, seconds: float) -> int:
         return max(2, round(seconds * self._transfer.rate_hz))
-
-    def _buffer(self, seconds: float) -> int:
-        """Whole pages, as streaming over USB wants, unless the transfer fits."""
-        return min(self._transfer.samples, math.ceil(self._samples_in(seconds) / 4096) * 4096)

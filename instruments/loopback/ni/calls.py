@@ -232,10 +232,6 @@ class Calls:
         elif self._device.twin.watchdog_expired:
             self._device.twin.disarm_watchdog()
 
-    def GetWatchdogAttributeBool(self, request: Any) -> Reply:
-        self._task(request, "watchdog")
-        return {"value": _attribute(request, {0x21A8: self._device.twin.watchdog_expired})}
-
     def _read(self, request: Any, kind: str) -> Reply:
         block = self._device.read(self._task(request, kind), request.num_samps_per_chan, request.timeout)
         if block.size > request.array_size_in_samps:
