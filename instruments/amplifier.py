@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -29,6 +30,10 @@ class Amplifier(Protocol):
 
     @property
     def rating(self) -> Rating: ...
+
+    @property
+    def lapses(self) -> Sequence[str]:
+        """Calls that have failed since it was opened, even if the driver got over them."""
 
     def enable(self) -> None: ...
 

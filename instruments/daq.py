@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -54,6 +54,10 @@ class Daq(Protocol):
 
     @property
     def limits(self) -> DaqLimits: ...
+
+    @property
+    def lapses(self) -> Sequence[str]:
+        """Calls that have failed since it was opened, even if the driver got over them."""
 
     def coerce_rate(self, rate_hz: float) -> float:
         """The rate that the device really gives when asked for this one."""

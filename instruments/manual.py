@@ -9,6 +9,8 @@ from instruments.base import Identity
 class ManualAmplifier:
     """Only the bench's enable line can switch it, and only the read-back can show that it was overloaded."""
 
+    lapses = ()
+
     def __init__(self, rating: Rating, model: str = "", serial: str = "") -> None:
         self.rating = rating
         self.identity = Identity(model or "Amplifier without remote control", serial, simulated=False)

@@ -15,6 +15,8 @@ def with_reference(label: str, case: Case) -> list[Shot]:
 
 def judge_fault(run: Run, case: Case, ideal: Result, real: Result, delay_ms: float, error_pct: float) -> None:
     timing = run.timing(case.fault.current_a / case.ct.ratio, real.settings, offset=True)
+    # First, so that a shot which the bench itself has spoilt gets no verdict at all.
+    real.expect_error(error_pct)
     ideal.expect_timing(timing)
     real.expect_timing(timing)
     if timing.high_ms is not None and timing.high_ms <= real.duration_ms:
@@ -26,4 +28,3 @@ def judge_fault(run: Run, case: Case, ideal: Result, real: Result, delay_ms: flo
             real.mark("ideal trip", ideal.operate_time_ms)
             if real.operate_time_ms is not None:
                 real.check("delay_ms", real.operate_time_ms - ideal.operate_time_ms)
-    real.expect_error(error_pct)

@@ -130,6 +130,10 @@ def _integrity(checks: Checks, result: Result, max_clock_error_ppm: float) -> No
     for name in ("lost_samples", "lost_frames", "dropped_frames", "damaged_frames", "unmatched_events"):
         result.check(name, _total(checks, name), high=0)
     result.check("watchdog_resets", _total(checks, "watchdog_reset"), high=0)
+    if (stopped := _total(checks, "watchdog_stopped")) is None:
+        result.not_applicable("shots_without_watchdog", "Only the emulator can see whether it runs.")
+    else:
+        result.check("shots_without_watchdog", stopped, high=0)
     # Each frequency has a timer period of its own. A short shot's fit is coarse, so take the longest.
     aligned = sorted((each for each in checks.health if "length_s" in each), key=lambda h: h["length_s"] or 0)
     errors = {health["frequency_hz"]: health["clock_error_ppm"] or 0.0 for health in aligned}

@@ -62,6 +62,7 @@ def opened(
             bench.guard.make_safe(measure=file.real_time)
             raise
         bench.guard.make_safe(measure=file.real_time)
+    bench.guard.require_sound()
 
 
 def switch_off(file: BenchFile) -> list[str]:

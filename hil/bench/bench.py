@@ -113,6 +113,7 @@ class Bench:
         amplifiers = {name: amplifier for name, amplifier in self.amplifiers.items() if name in used}
         try:
             stop.check()
+            self.guard.require_sound()
             self.guard.enable(amplifiers)
             injection.run(self.block_s, stop, self.guard, follow, lambda: self._readiness.set_breaker(False))
         except BaseException as error:
@@ -121,6 +122,7 @@ class Bench:
         self.guard.make_safe()
         if alarms := _alarms(amplifiers):
             raise BenchFault("; ".join(alarms))
+        self.guard.require_sound()
 
     def _recover(self, error: BaseException, amplifiers: Mapping[str, Amplifier]) -> None:
         """Make safe after a shot was broken off. It raises if there is more to say than `error` does."""

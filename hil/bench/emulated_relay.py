@@ -74,6 +74,7 @@ class EmulatedRelay:
             telemetry = end_shot(self._link)
         # Without the count, the emulated processor takes no time, and its cycle counter means nothing.
         del telemetry.status["worst_cycles"]
+        telemetry.status["watchdog_stopped"] = not self._board.watchdog_running
         if self._counting:
             telemetry.status["worst_instructions"] = instructions
         return telemetry

@@ -11,7 +11,8 @@ from relay_under_test.compensation.methods import METHODS
 from relay_under_test.link.client import Identity, Link
 
 
-def begin_shot(link: Link, identity: Identity, programme: Programme) -> None:
+def begin_shot(link: Link, identity: Identity, programme: Programme, configured: bool = False) -> None:
+    """`configured`: it has these settings already. If it has restarted since, starting the stream says so."""
     settings, label = programme.settings, programme.shot.label
     if settings.method not in identity.methods:
         have = ", ".join(identity.methods)
@@ -22,7 +23,8 @@ def begin_shot(link: Link, identity: Identity, programme: Programme) -> None:
         raise BadInput(f"frequency_hz: the firmware is rated for 50 or 60 Hz, not {settings.frequency_hz:g}")
     if len(METHODS[settings.method].needs) > 1 and not programme.nameplate.curve_flux_wb:
         raise BadInput(f"shot '{label}' was refused: method '{settings.method}' needs the CT's curve")
-    link.configure(settings, programme.nameplate)
+    if not configured:
+        link.configure(settings, programme.nameplate)
     link.reset()
     link.start_stream()
 

@@ -61,4 +61,4 @@ class Panel:
         active = (lines >> trip.line) & 1 == (trip.active == "high")
         held = np.logical_or.accumulate(active) | self.latched
         self.latched = bool(held[-1])
-        return lines ^ ((held != active).astype(np.uint32) << np.uint32(trip.line))
+        return np.where(held != active, lines ^ np.uint32(1 << trip.line), lines)

@@ -33,8 +33,9 @@ class Guard:
 
     def enable(self, amplifiers: Mapping[str, Amplifier]) -> None:
         """The enable line goes active last, and only under the watchdog."""
-        for amplifier in amplifiers.values():
-            amplifier.alarms()
+        for name, amplifier in amplifiers.items():
+            if alarms := amplifier.alarms():
+                raise BenchFault(f"before the shot, amplifier '{name}' reports {'; '.join(alarms)}")
             amplifier.enable()
         if self._disabled and self._daq:
             self._daq.arm_watchdog(self._safety.watchdog_s, self._disabled)
@@ -87,6 +88,12 @@ class Guard:
             raise Unsafe(lasting)
         if outcomes:
             raise BenchFault("; ".join(problem for _, problem in outcomes) + " (a second try worked)")
+
+    def require_sound(self) -> None:
+        """No verdict may rest on an instrument that has failed a call, even one that worked the second time."""
+        for instrument in (self._daq, *self._amplifiers.values()):
+            if instrument and instrument.lapses:
+                raise BenchFault(f"an instrument is unreliable: {instrument.lapses[0]}")
 
     def _daq_steps(self, daq: Daq) -> list[_Step]:
         zeros = {channel.output: 0.0 for channel in self._file.channels.values()}

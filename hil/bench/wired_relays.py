@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from hil.bench.entries import RelayEntry
 from hil.bench.firmware import Firmware, image_of
@@ -46,6 +46,7 @@ class SerialRelay:
     """Silence on a cable may be the cable's doing, so it is a bench fault, never a verdict."""
 
     settable = True
+    _in_force: object = None
 
     def __init__(self, entry: RelayEntry) -> None:
         image = image_of(entry.firmware) if entry.firmware else None
@@ -55,7 +56,7 @@ class SerialRelay:
         except LinkError as error:
             raise BenchFault(str(error)) from None
         self._link = Link(self._port)
-        self.firmware = Firmware(image, self._linked)
+        self.firmware = Firmware(image, self._lent)
         try:
             identity = self.firmware.identity
             if image and image.build_hash != identity.build_hash:
@@ -73,8 +74,11 @@ class SerialRelay:
         """It is wired for good."""
 
     def prepare(self, programme: Programme, seed: int) -> None:
+        wanted, in_force = (programme.settings, programme.nameplate), self._in_force
+        self._in_force = None
         with self._linked() as link:
-            begin_shot(link, self.firmware.identity, programme)
+            begin_shot(link, self.firmware.identity, programme, configured=wanted == in_force)
+        self._in_force = wanted
 
     def poll(self, keep: bool) -> None:
         with self._linked() as link:
@@ -86,6 +90,11 @@ class SerialRelay:
 
     def close(self) -> None:
         self._port.close()
+
+    def _lent(self) -> AbstractContextManager[Link]:
+        """To a procedure, which may change the settings."""
+        self._in_force = None
+        return self._linked()
 
     @contextmanager
     def _linked(self) -> Iterator[Link]:

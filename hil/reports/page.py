@@ -94,7 +94,8 @@ def _environment() -> Environment:
 
 def _deserves_plot(shot: ShotResults) -> bool:
     verdict = shot_verdict(shot)
-    return verdict != "info" and not (shot.ideal_ct and verdict == "pass")
+    no_current = shot.stimulus.get("currents_a") is not None and not any(shot.stimulus["currents_a"])
+    return verdict != "info" and not ((shot.ideal_ct or no_current) and verdict in ("pass", "not-applicable"))
 
 
 def _plot(plotter: ShotPlotter, shot: ShotResults, folder: Path) -> Picture | str:

@@ -51,6 +51,7 @@ class NiDaq:
         except BaseException:
             self._session.close()
             raise
+        self.lapses = self._session.lapses
         self._clock = transfer.Clock(self._session, counter, max_convert_hz)
         self._outputs = static.Outputs(self._session, self.limits.range_v)
         self._lines = static.Lines(self._session)

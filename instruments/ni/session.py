@@ -61,6 +61,7 @@ class Session:
         self._absent: set[str] = set()  # known not to exist on the server
         self._touched: set[str] = set()  # may exist, by this process's doing
         self._closed = False
+        self.lapses: list[str] = []
         if server is not None:
             address = re.fullmatch(r"([\w.-]+|\[[\da-fA-F:]+\]):(\d{1,5})", server)
             if not address or not 0 < int(address[2]) < 2**16:
@@ -73,6 +74,15 @@ class Session:
         """Turn whatever nidaqmx raises into an InstrumentError."""
         if self._closed:
             raise InstrumentError(f"DAQ {self.device} has been closed")
+        try:
+            with self._translated():
+                yield
+        except InstrumentError as error:
+            self.lapses.append(str(error))
+            raise
+
+    @contextmanager
+    def _translated(self) -> Iterator[None]:
         try:
             yield
         except (errors.DaqNotFoundError, errors.DaqNotSupportedError) as error:

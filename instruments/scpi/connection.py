@@ -25,6 +25,7 @@ class Connection:
         self._address, self._timeout_s, self._on_reopening = address, timeout_s, on_reopening
         self._idle: MessageBasedResource | None = None
         self._reopenings = 0
+        self.lapses: list[str] = []
         try:
             # All users of a library share its manager, so it is never closed here.
             self._manager = pyvisa.ResourceManager(library)
@@ -94,8 +95,9 @@ class Connection:
         except Exception as error:
             timed_out = getattr(error, "error_code", None) == StatusCode.error_timeout
             cause = f"no reply in {self._timeout_s:g} s" if timed_out else _one_line(error)
+            self.lapses.append(f"amplifier at {self._address}: '{message}' failed: {cause}")
             raise InstrumentError(
-                f"amplifier at {self._address}: '{message}' failed: {cause}. "
+                f"{self.lapses[-1]}. "
                 "Check its power, cable and VISA address, and that no other program is using it"
             ) from error
         finally:

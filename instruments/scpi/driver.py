@@ -58,6 +58,10 @@ class ScpiAmplifier:
                 self.disable()
             raise
 
+    @property
+    def lapses(self) -> list[str]:
+        return self._link.lapses
+
     def disable(self) -> None:
         self._known_off = False
         for _ in range(2):
@@ -68,6 +72,7 @@ class ScpiAmplifier:
                     self._known_off = True
                     return
                 cause = f"{self._name}: its output still reads back as on"
+                self.lapses.append(cause)
             except InstrumentError as error:
                 cause = str(error)
             self._link.close()

@@ -14,6 +14,8 @@ _OVERLOAD, _COMPLIANCE = 1, 2
 
 
 class SimulatedAmplifier:
+    lapses = ()
+
     def __init__(
         self,
         rating: Rating,

@@ -31,6 +31,8 @@ class Plant(Protocol):
 
 
 class SimulatedDaq:
+    lapses = ()
+
     def __init__(self, plant: Plant, outputs: int = 4) -> None:
         self.identity = Identity("Simulated DAQ, 16 bits, ±10 V", "", simulated=True)
         self.limits = DaqLimits(outputs, 32, timed_lines=32, static_lines=16, range_v=10.0, max_rate_hz=250e3)

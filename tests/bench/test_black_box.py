@@ -22,9 +22,9 @@ def run(bench, folder, procedure=None, parameters=None, **more):
 
 def test_what_needs_a_stream_is_not_applicable(tmp_path):
     with lab(tmp_path) as bench:
-        results = run(bench, tmp_path, "single-shot")
-    assert results.verdict == "pass"
-    assert [each.verdict for each in measurements(results, "max_error_pct")] == ["not-applicable"]
+        results = run(bench, tmp_path, "ct-saturation", {"currents_a": 10, "inceptions_deg": 0})
+    assert {each.verdict for each in measurements(results, "max_error_pct")} == {"not-applicable"}
+    assert {each.verdict for each in measurements(results, "operate_time_ms")} == {"pass"}
 
 
 @pytest.mark.slow

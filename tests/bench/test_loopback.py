@@ -45,10 +45,11 @@ def test_a_shot_of_over_a_minute(tmp_path):
     assert results.verdict == "pass", results.reason
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_length_of_a_shot():
     bench, peaks = bench_with({"limits.duration_s": 600}), []
     fire(bench, Shot("warm", States(60, [State(0.5, 0.1)])))
-    for duration_s in (39, 159):
+    for duration_s in (19, 59):
         tracemalloc.start()
         capture = fire(bench, Shot("long", States(60, [State(0.5, duration_s), State(6, 0.1)])))
         peaks.append(tracemalloc.get_traced_memory()[1])

@@ -21,7 +21,9 @@ def test_a_run_folder_keeps_the_contract(tmp_path, capsys):
     record = comtrade.load(str(tmp_path / shot["record"]))
     trip = list(record.status[record.status_channel_ids.index("trip")])
     by_record_ms = 1e3 * (record.time[trip.index(1)] - record.trigger_time)
-    assert by_record_ms == pytest.approx(shot["measurements"][0]["value"], abs=1.0)
+    assert by_record_ms == pytest.approx(
+        next(each["value"] for each in shot["measurements"] if each["name"] == "operate_time_ms"), abs=1.0
+    )
 
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
     assert hil_command(*RUN, "--out", tmp_path) == 2

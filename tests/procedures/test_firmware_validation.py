@@ -95,6 +95,13 @@ MUTANTS = {
         "Stream integrity",
         "lost_samples",
     ),
+    "no watchdog": (
+        "port/system.c",
+        "IWDG_KR = WATCHDOG_RUN;",
+        "",
+        "Stream integrity",
+        "shots_without_watchdog",
+    ),
     "no re-arm": ("core/tertiary.c", "self->triggered = false;", "", "Second fault", "max_error_pct"),
     "missed deadline": (
         "port/main.c",
@@ -235,8 +242,9 @@ def test_acceptance_on_the_firmware(tmp_path, method, verdict):
 def test_the_stream_is_aligned_to_a_tenth_of_a_sample(ppm):
     """Less the filter's known delay, the samples' own phase tells their true times."""
     twin = {"clock_ppm": ppm, "anti_alias_hz": 3000, "noise_steps": 0}
-    with bench_with({"relay.twin": twin}, base="firmware") as bench:
-        capture = fire(bench, Shot("tone", States(60, [State(20, 1.0)])))
+    capture = fire(
+        bench_with({"relay.twin": twin}, base="firmware"), Shot("tone", States(60, [State(20, 1.0)]))
+    )
     assert 1e6 * (1 / (7680 * capture.clock.period_s) - 1) == pytest.approx(ppm, abs=10)
     filter_delay_s = 2**0.5 / (2 * np.pi * 3000)
     time_s = capture.clock.time_s(capture.stream.numbers) - capture.inception_s - filter_delay_s
