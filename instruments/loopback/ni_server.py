@@ -59,7 +59,8 @@ class NiStandIn:
 
     def __exit__(self, *_: object) -> None:
         self._device.halt()
-        self._server.stop(None).wait()
+        # With no grace at all, gRPC logs the cut connection on stderr.
+        self._server.stop(0.5).wait()
         self._thread.join()
         self._workers.shutdown()
 
