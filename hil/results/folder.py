@@ -21,10 +21,10 @@ SHOTS = "shots"
 _OURS = (JOURNAL, RESULTS, REPORT, SHOTS, "junit.xml")
 
 
-def default_folder(procedure: str) -> Path:
+def default_folder(procedure: str, parent: Path = Path("runs")) -> Path:
     stem = f"{datetime.now():%Y%m%d-%H%M%S}-{procedure}"
     names = (stem if n == 1 else f"{stem}-{n}" for n in count(1))
-    return next(path for name in names if not (path := Path("runs") / name).exists())
+    return next(path for name in names if not (path := parent / name).exists())
 
 
 def require_free(folder: Path) -> None:
@@ -63,7 +63,11 @@ def write_results(results: RunResults, folder: Path) -> None:
 
 
 def read_run(folder: Path) -> RunResults:
-    """The run as its journal tells it. A last line that was cut short is left out."""
+    return read_journal(folder).results()
+
+
+def read_journal(folder: Path) -> Ledger:
+    """A last line that was cut short is left out."""
     path = folder / JOURNAL
     try:
         *lines, _unfinished = path.read_bytes().split(b"\n")
@@ -84,4 +88,4 @@ def read_run(folder: Path) -> RunResults:
             raise BadInput(f"{path}: has format {ledger.header.format}, which needs a newer hil")
     if ledger is None:
         raise BadInput(f"{path}: the run ended before it recorded anything")
-    return ledger.results()
+    return ledger

@@ -74,6 +74,7 @@ class Ledger:
         self.header = header
         self.sections: dict[str, Section] = {}
         self.shots: list[ShotResults] = []
+        self.observed: list[dict[str, Any]] = []
         self._end: RunEnded | None = None
 
     def apply(self, entry: Entry) -> None:
@@ -88,6 +89,7 @@ class Ledger:
                 self.sections[entry.title] = section.model_copy(update=parts)
             case ShotFinished():
                 self.shots.append(entry.shot)
+                self.observed.append(entry.observed)
             case ShotExtended():
                 shot = self.shots[entry.number - 1]
                 measurements = shot.measurements + entry.measurements

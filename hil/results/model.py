@@ -128,6 +128,17 @@ class Equipment(Stored):
     details: dict[str, str] = {}
 
 
+class Invocation(Stored):
+    """How a run was asked for, with full paths, so that it can be asked for again."""
+
+    procedure: str
+    values: dict[str, Any] = {}
+    bench: str
+    firmware: str | None = None
+    directory: str
+    """Where files that `values` name are looked for."""
+
+
 class RunHeader(Stored):
     """What is known before the first shot."""
 
@@ -135,6 +146,7 @@ class RunHeader(Stored):
     procedure: str
     description: str = ""
     procedure_sha256: str = ""
+    invocation: Invocation | None = None
     parameters: dict[str, Any] = {}
     seed: int = 0
     settings: dict[str, Any] = {}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections import Counter
+from collections.abc import Callable
 from typing import NoReturn
 
 from hil.bench.bench import Bench
@@ -15,8 +16,8 @@ from hil.errors import BadInput, BenchFault, RelayFault
 from hil.results.journal import Entry, SectionStarted, ShotFinished
 from hil.results.model import ShotResults
 from hil.runs.archive import archive
-from hil.runs.events import OutputLive, OutputOff
-from hil.runs.observation import observe
+from hil.runs.events import OutputLive, OutputOff, Planned
+from hil.runs.observation import Observed, observe
 from hil.runs.recorder import Recorder
 from hil.runs.result import Result
 from hil.scoring.limits import judged
@@ -25,13 +26,31 @@ from relay_under_test.settings import RelaySettings
 _RATED_HZ = (50.0, 60.0)
 
 
+class Enough(BaseException):
+    """Ends a procedure early, with no fault: the run has all that it wants of it."""
+
+
+def label_of(shot: Shot) -> str:
+    return f"{shot.label}, ideal CT" if shot.ideal_ct else shot.label
+
+
 class Firing:
     def __init__(self, bench: Bench, settings: RelaySettings, recorder: Recorder, stop: StopSwitch) -> None:
         self.bench, self.settings, self.recorder, self.stop = bench, settings, recorder, stop
         self.fault: BaseException | None = None
         """What broke off a shot. It ends the run, even if the procedure catches it."""
         self._fired: Counter[tuple[str, str, bool]] = Counter()
+        self._planned = 0
         self._firing_label = ""
+
+    @property
+    def default_section(self) -> str:
+        return self.recorder.ledger.header.procedure
+
+    def plan(self, more: int) -> None:
+        if (total := len(self.recorder.ledger.shots) + more) > self._planned:
+            self._planned = total
+            self.recorder.tell(Planned(total))
 
     def programme(self, shot: Shot) -> Programme:
         settings = shot.settings or self.settings
@@ -80,7 +99,7 @@ class Firing:
     def _fire(self, programme: Programme, section: str) -> Result:
         shot, recorder = programme.shot, self.recorder
         number = len(recorder.ledger.shots) + 1
-        label = f"{shot.label}, ideal CT" if shot.ideal_ct else shot.label
+        label = label_of(shot)
         stimulus = shot.stimulus.describe()
 
         def on_live() -> None:
@@ -110,9 +129,12 @@ class Firing:
             **archive(capture, shot.stimulus.frequency_hz, recorder.folder, number, station),
         )
         self.record(ShotFinished(shot=results, observed=observed.model_dump(mode="json")))
+        return self._result(results, observed, self.record)
+
+    def _result(self, results: ShotResults, observed: Observed, record: Callable[[Entry], None]) -> Result:
         # An edge lies anywhere in one period of the DAQ's clock: twice the standard deviation of that.
         timing_ms = 2 * 1e3 / self.bench.rate_hz / 12**0.5
-        return Result(results, observed, timing_ms, self.record, self._end_run)
+        return Result(results, observed, timing_ms, record, self._end_run)
 
     def _end_run(self, fault: BenchFault) -> NoReturn:
         self.fault = self.fault or fault

@@ -15,7 +15,6 @@ from hil.power.ct import CT
 from hil.power.fault import Fault
 from hil.results.journal import SectionExtended, SectionStarted
 from hil.results.model import Chart, Table
-from hil.runs.events import Planned
 from hil.runs.firing import Firing
 from hil.runs.result import Result
 from hil.scoring.timing import Accuracy, Timing, timing
@@ -32,7 +31,7 @@ class Run:
         self._firing, self._ct = firing, ct
         self._ledger = firing.recorder.ledger
         self._section: str | None = None
-        self._planned = 0
+        self._titles: set[str] = set()
 
     @property
     def settings(self) -> RelaySettings:
@@ -97,14 +96,14 @@ class Run:
     def fire(self, shot: Shot) -> Result:
         if not isinstance(shot, Shot):
             raise TypeError(f"fire() takes a Shot(label, stimulus), not a {type(shot).__name__}")
-        self._plan(1)
+        self._firing.plan(1)
         return self._firing.fire(shot, self._current_section())
 
     def fire_all(self, shots: Iterable[Shot]) -> list[Result]:
         """Fire shots that do not depend on each other. If one is past a limit, none is fired."""
         batch = list(shots)
         self.vet(batch)
-        self._plan(len(batch))
+        self._firing.plan(len(batch))
         return [self.fire(shot) for shot in batch]
 
     def vet(self, shots: Iterable[Shot]) -> None:
@@ -140,21 +139,17 @@ class Run:
         table = Table(title=title, columns=tuple(columns), rows=tuple(tuple(row) for row in rows))
         self._firing.record(SectionExtended(title=self._current_section(), tables=(table,)))
 
-    def _plan(self, more: int) -> None:
-        if (total := len(self._ledger.shots) + more) > self._planned:
-            self._planned = total
-            self._firing.recorder.tell(Planned(total))
-
     def _current_section(self) -> str:
-        name = self._ledger.header.procedure
-        if self._section is None and name not in self._ledger.sections:
+        name = self._firing.default_section
+        if self._section is None and name not in self._titles:
             self._start_section(name, "")
         return self._section or name
 
     def _start_section(self, title: str, description: str) -> str:
         unique, number = title or "Untitled", 1
-        while unique in self._ledger.sections:
+        while unique in self._titles:
             number += 1
             unique = f"{title} ({number})"
+        self._titles.add(unique)
         self._firing.record(SectionStarted(title=unique, description=description))
         return unique

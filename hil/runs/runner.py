@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from pydantic_core import to_jsonable_python
 
 from hil.bench.file import DEFAULT_BENCH, load_bench
 from hil.bench.operator import Operator, Unattended
@@ -14,11 +17,12 @@ from hil.inputs.assignments import merged, nested
 from hil.inputs.toml import read_toml
 from hil.reports.build import write_reports
 from hil.results.folder import default_folder, write_results
-from hil.results.model import RunResults
+from hil.results.model import Invocation, RunResults
 from hil.runs.events import Listener
+from hil.runs.firing import Enough, Firing
 from hil.runs.parameters import Arguments, anchored, sort_arguments
 from hil.runs.procedure import Procedure, load_procedure
-from hil.runs.session import Finished, Session
+from hil.runs.session import Finished, FiringKind, Session
 
 
 def run_procedure(
@@ -42,23 +46,49 @@ def run_procedure(
     after the first injection gives an aborted run.
     """
     loaded = load_procedure(procedure)
-    arguments = _arguments(loaded, parameters or {}, params_file)
-    file = load_bench(bench, firmware)
+    values = _values(loaded, parameters or {}, params_file)
+    source = f"{loaded.name} with {params_file}" if params_file else loaded.name
+    invocation = Invocation(
+        procedure=_in_full(procedure),
+        values=to_jsonable_python(values, fallback=str, inf_nan_mode="strings"),
+        bench=_in_full(bench),
+        firmware=_in_full(firmware) if firmware else None,
+        directory=str(Path.cwd()),
+    )
+    arguments, file = sort_arguments(loaded.parameters, values, source), load_bench(bench, firmware)
+    about = about_procedure(loaded) | {"invocation": invocation}
     folder = default_folder(loaded.name) if out is None else Path(out)
-    about = {"procedure": loaded.name, "description": loaded.description, "procedure_sha256": loaded.sha256}
-
     stop = stop or StopSwitch()
+    session = Session(about, arguments, file, folder, listener, stop)
+    return carry_out(session, loaded, arguments, operator or Unattended(armed=yes), stop)
+
+
+def about_procedure(procedure: Procedure) -> dict[str, Any]:
+    return {
+        "procedure": procedure.name,
+        "description": procedure.description,
+        "procedure_sha256": procedure.sha256,
+    }
+
+
+def carry_out(
+    session: Session,
+    procedure: Procedure,
+    arguments: Arguments,
+    operator: Operator,
+    stop: StopSwitch,
+    firing: FiringKind = Firing,
+) -> Finished:
     with stop.on_signals():
-        session = Session(about, arguments, file, folder, listener, stop)
         error = None
         try:
-            with session.running(operator or Unattended(armed=yes)) as run:
-                loaded.function(run, **dict(arguments.own))
+            with session.running(operator, firing) as run, suppress(Enough):
+                procedure.function(run, **dict(arguments.own))
             stop.check()
         except BaseException as raised:
             error = raised
-        finished = session.end(error, loaded.path)
-        publish(finished.results, folder)
+        finished = session.end(error, procedure.path)
+        publish(finished.results, finished.folder)
     return finished
 
 
@@ -71,10 +101,13 @@ def publish(results: RunResults, folder: Path) -> None:
         raise BenchFault(f"{folder}: cannot write the reports: {error.strerror}") from None
 
 
-def _arguments(procedure: Procedure, given: Mapping[str, Any], params_file: str | Path | None) -> Arguments:
-    values: dict[str, Any] = {}
-    source = procedure.name
-    if params_file:
-        values = anchored(procedure.parameters, read_toml(Path(params_file)), Path(params_file).parent)
-        source = f"{procedure.name} with {params_file}"
-    return sort_arguments(procedure.parameters, merged(values, nested(given)), source)
+def _values(procedure: Procedure, given: Mapping[str, Any], params_file: str | Path | None) -> dict[str, Any]:
+    if not params_file:
+        return nested(given)
+    path = Path(params_file)
+    return merged(anchored(procedure.parameters, read_toml(path), path.parent), nested(given))
+
+
+def _in_full(name_or_path: str | Path) -> str:
+    """A shipped name stays as it is."""
+    return str(Path(name_or_path).absolute() if Path(name_or_path).suffix else name_or_path)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.bench.assembly import opened
+from hil.bench.bench import Bench
 from hil.bench.file import BenchFile
 from hil.bench.operator import Operator
 from hil.bench.stop import StopSwitch
@@ -29,6 +30,8 @@ from hil.runs.recorder import Recorder
 from hil.runs.run import Run
 from hil.scoring.limits import run_verdict
 from relay_under_test.settings import RelaySettings
+
+FiringKind = Callable[[Bench, RelaySettings, Recorder, StopSwitch], Firing]
 
 _EXIT_CODES = {"pass": 0, "fail": 1, "aborted": 3}
 
@@ -85,11 +88,11 @@ class Session:
         self._firing: Firing | None = None
 
     @contextmanager
-    def running(self, operator: Operator) -> Iterator[Run]:
+    def running(self, operator: Operator, firing: FiringKind = Firing) -> Iterator[Run]:
         with opened(self._file, operator, self._stop) as bench:
             found = {"simulated": bench.simulated, "equipment": bench.equipment}
             self.recorder.start(self._header.model_copy(update=found))
-            self._firing = Firing(bench, self._settings, self.recorder, self._stop)
+            self._firing = firing(bench, self._settings, self.recorder, self._stop)
             with self._stop.interruptible():
                 self._stop.check()
                 yield Run(self._firing, self._ct)

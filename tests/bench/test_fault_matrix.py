@@ -52,8 +52,11 @@ def check(folder, instrument, index, kind):
             assert "SAFE STATE NOT CONFIRMED" in results.reason, where
     assert read_run(folder / "run") == results, where
     assert results_json(folder / "run")["verdict"] == results.verdict
-    if results.verdict != "aborted":
-        print("UNNOTICED", where, len(calls))
+    # nidaqmx itself swallows the failure of its version query, and an error that the amplifier has queued
+    # before its set-up is cleared as an old one. Neither touches a shot.
+    harmless = kind != "disconnect" and calls[index] == "GetSystemInfoAttributeUInt32"
+    harmless |= kind == "error" and calls[index] in (0, 1, 2)
+    assert results.verdict == "aborted" or harmless, where
     return results.verdict
 
 

@@ -5,8 +5,11 @@ import pytest
 
 import hil
 from hil import BadInput
+from hil.bench.operator import Unattended
+from hil.bench.stop import StopSwitch
 from hil.results.folder import read_run
 from hil.runs.events import OutputLive
+from hil.runs.repeat import repeat_shot
 from relay_under_test.protection.relay import RelayModel
 from relay_under_test.stream import PINS
 from tests.support import failures, measurements, run_quickly, written
@@ -146,3 +149,15 @@ def test_a_journal_that_was_cut_short_is_an_aborted_run(run_body, tmp_path):
 
 def test_every_public_name_imports():
     assert all(getattr(hil, name) for name in hil.__all__)
+
+
+def test_a_shot_is_fired_again_as_a_run_of_its_own(tmp_path):
+    values = {"method": "none", "currents_a": "4,6", "inceptions_deg": "0", "burdens_ohm": "2.4"}
+    first = run_quickly("ct-saturation", tmp_path / "first", values)
+    front = {"operator": Unattended(), "listener": lambda event: None, "stop": StopSwitch()}
+    again = repeat_shot(tmp_path / "first", 4, out=tmp_path / "again", **front).results
+    assert (again.verdict, [shot.measurements for shot in again.shots]) == (
+        "fail",
+        [first.shots[3].measurements],
+    )
+    assert read_run(tmp_path / "first") == first

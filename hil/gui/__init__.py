@@ -1,0 +1,1 @@
+"""The operator's window: a thin front on the runner."""
