@@ -28,7 +28,7 @@ from instruments.twins.daq import SimulatedDaq
 def opened(
     file: BenchFile, operator: Operator, stop: StopSwitch, *, with_relay: bool = True, calibrated: bool = True
 ) -> Iterator[Bench]:
-    """The outputs are zeroed before anything else is done, since a run that was killed leaves them standing."""
+    """The outputs are zeroed first of all, since a run that was killed leaves them standing."""
     with ExitStack() as stack:
         if file.real_time:
             if file.physical:
@@ -62,6 +62,7 @@ def opened(
             bench.guard.make_safe(measure=file.real_time)
             raise
         bench.guard.make_safe(measure=file.real_time)
+        bench.require_no_alarms()
     bench.guard.require_sound()
 
 
@@ -138,7 +139,8 @@ def _simulated_relay(file: BenchFile, rig: Rig, with_relay: bool) -> Relay:
 
 def _warning(bench: Bench) -> str:
     parts = ", ".join(" ".join(filter(None, (part.model, part.serial))) for part in bench.equipment)
-    return f"Bench '{bench.file.name}' is physical ({parts}), and will inject up to {bench.file.limits.peak_a:g} A peak."
+    file = bench.file
+    return f"Bench '{file.name}' is physical ({parts}), and will inject up to {file.limits.peak_a:g} A peak."
 
 
 def _quietly(close: Callable[[], None]) -> None:

@@ -120,9 +120,16 @@ class Bench:
             self._recover(error, amplifiers)
             raise
         self.guard.make_safe()
-        if alarms := _alarms(amplifiers):
-            raise BenchFault("; ".join(alarms))
+        self.require_no_alarms()
         self.guard.require_sound()
+
+    def require_no_alarms(self) -> None:
+        try:
+            alarms = _alarms(self.amplifiers)
+        except InstrumentError as error:
+            raise BenchFault(str(error)) from error
+        if alarms:
+            raise BenchFault("; ".join(alarms))
 
     def _recover(self, error: BaseException, amplifiers: Mapping[str, Amplifier]) -> None:
         """Make safe after a shot was broken off. It raises if there is more to say than `error` does."""

@@ -104,12 +104,12 @@ class BenchFile(Value):
             self._require_addresses()
         if self.real_time:
             self._require_scales()
-        if self.real_time and self.amplifiers and self.safety.enable_line is None:
-            if not self.safety.accept_no_enable_line:
-                raise ValueError(
-                    "safety.enable_line: without one, nothing stops the current if this program is killed. "
-                    "Wire one, or accept that risk with safety.accept_no_enable_line = true"
-                )
+        unguarded = self.real_time and self.amplifiers and self.safety.enable_line is None
+        if unguarded and not self.safety.accept_no_enable_line:
+            raise ValueError(
+                "safety.enable_line: without one, nothing stops the current if this program is killed. "
+                "Wire one, or accept that risk with safety.accept_no_enable_line = true"
+            )
         return self
 
     def _require_addresses(self) -> None:

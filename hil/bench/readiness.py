@@ -103,8 +103,8 @@ class Readiness:
         while active := self._active():
             if time.monotonic() > deadline:
                 raise BenchFault(
-                    f"with no current flowing, the relay's {' and '.join(active)} contact stays active; check "
-                    "its polarity in the bench file, and relay.latch_reset if the relay latches its trip"
+                    f"with no current flowing, the relay's {' and '.join(active)} contact stays active; "
+                    "check its polarity in the bench file, and relay.latch_reset if the relay latches its trip"
                 )
             stop.wait(0.02)
 

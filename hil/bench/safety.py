@@ -70,7 +70,7 @@ class Guard:
     def make_safe(self, measure: bool = False) -> None:
         """Outputs to zero, enable line dropped, amplifiers off; with `measure`, proven by read-back.
 
-        Every step is tried, and tried again, whatever the others do. If one fails for good, this raises Unsafe.
+        Every step gets two tries, whatever the others do. If one fails for good, this raises Unsafe.
         If one only failed at first, the bench is safe but not sound, and this raises BenchFault.
         """
         paths = [[(f"switching amplifier '{name}' off", a.disable)] for name, a in self._amplifiers.items()]
@@ -90,7 +90,7 @@ class Guard:
             raise BenchFault("; ".join(problem for _, problem in outcomes) + " (a second try worked)")
 
     def require_sound(self) -> None:
-        """No verdict may rest on an instrument that has failed a call, even one that worked the second time."""
+        """No verdict may rest on an instrument that has failed a call, even if a second try worked."""
         for instrument in (self._daq, *self._amplifiers.values()):
             if instrument and instrument.lapses:
                 raise BenchFault(f"an instrument is unreliable: {instrument.lapses[0]}")

@@ -6,12 +6,13 @@ from typing import Annotated
 
 import typer
 
-from hil.cli import bench, compensate, firmware, listing, record, report, run, simulate
+from hil.cli import bench, compensate, firmware, gui, listing, record, report, run, simulate
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 app.command()(run.run)
+app.command()(gui.gui)
 app.command("list")(listing.show_list)
 app.command()(simulate.simulate)
 app.command()(compensate.compensate)

@@ -21,7 +21,8 @@ QLabel[role="caption"] {{ color: {MUTED}; font-size: 8pt; }}
 QLabel[role="heading"] {{ font-weight: 600; font-size: 11pt; }}
 QLabel[role="muted"] {{ color: {MUTED}; }}
 QLabel[role="error"] {{ color: {VERDICTS["fail"].colour}; }}
-QGroupBox {{ font-weight: 600; border: none; border-top: 1px solid #d0d5dc; margin-top: 9px; padding-top: 8px; }}
+QGroupBox {{ font-weight: 600; border: none; border-top: 1px solid #d0d5dc;
+    margin-top: 9px; padding-top: 8px; }}
 QGroupBox::title {{ subcontrol-origin: margin; left: 0; padding-right: 6px; }}
 QPushButton[role="primary"] {{ background: {ACCENT}; color: white; font-weight: 600; border: none;
     border-radius: 4px; padding: 8px 18px; }}

@@ -1,7 +1,7 @@
 """Firing one shot of an earlier run again, judged by the same procedure.
 
-The procedure runs from its start with the earlier journal answering the shots before it. The repeat is a run of
-its own: the earlier verdict stands, so that nobody can retry their way to a pass.
+The procedure runs from its start with the earlier journal answering the shots before it. The repeat is
+a run of its own: the earlier verdict stands, so that nobody can retry their way to a pass.
 """
 
 from __future__ import annotations
