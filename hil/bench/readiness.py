@@ -104,7 +104,7 @@ class Readiness:
             if time.monotonic() > deadline:
                 raise BenchFault(
                     f"with no current flowing, the relay's {' and '.join(active)} contact stays active; "
-                    "check its polarity in the bench file, and relay.latch_reset if the relay latches its trip"
+                    "check its polarity in the bench file, and relay.latch_reset if it latches its trip"
                 )
             stop.wait(0.02)
 

@@ -27,9 +27,11 @@ class Header(QWidget):
     """A Path, or None for the bench's own."""
 
     def __init__(self) -> None:
-        super().__init__(objectName="header")
+        super().__init__()
+        self.setObjectName("header")
         self.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
-        self.benches = QComboBox(minimumWidth=150, accessibleName="Bench")
+        self.benches = QComboBox()
+        self.benches.setMinimumWidth(150)
         for name, description in builtin_benches().items():
             self.benches.addItem(name, name)
             self.benches.setItemData(self.benches.count() - 1, description, Qt.ItemDataRole.ToolTipRole)
@@ -41,7 +43,9 @@ class Header(QWidget):
         self.relay.setMinimumWidth(120)
         self.elf = QPushButton("Choose ELF…")
         self.elf.clicked.connect(self._choose_firmware)
-        self.stop = QPushButton("STOP", objectName="stop", toolTip="Stop, and zero the outputs (Esc)")
+        self.stop = QPushButton("STOP")
+        self.stop.setObjectName("stop")
+        self.stop.setToolTip("Stop, and zero the outputs (Esc)")
         self.stop.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._bench, self._own_elf = "", False
 

@@ -31,7 +31,8 @@ from hil.runs.events import OutputLive, OutputOff, OutputUnknown
 class Window(QMainWindow):
     def __init__(self, engine: Engine, settings: QSettings | None = None) -> None:
         """With `settings`, the layout is remembered."""
-        super().__init__(windowTitle="hil")
+        super().__init__()
+        self.setWindowTitle("hil")
         self.engine, self._settings = engine, settings
         self.header = Header()
         self.shot_view, self.procedure_view = ShotView(engine), ProcedureView(engine)
@@ -122,14 +123,16 @@ class Window(QMainWindow):
         event.accept()
 
     def _lay_out(self) -> QWidget:
-        banner = QWidget(objectName="banner", visible=False)
+        banner, centre = QWidget(), QWidget()
+        banner.setObjectName("banner")
+        banner.hide()
         dismiss = QPushButton("Dismiss")
         dismiss.clicked.connect(self._dismiss)
         row = QHBoxLayout(banner)
         row.addWidget(self.message, 1)
         row.addWidget(dismiss)
-        self.setCentralWidget(QWidget())
-        column = QVBoxLayout(self.centralWidget())
+        self.setCentralWidget(centre)
+        column = QVBoxLayout(centre)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(0)
         column.addWidget(self.header)

@@ -5,6 +5,7 @@ import statistics
 import tempfile
 import threading
 import time
+from itertools import pairwise
 from pathlib import Path
 
 from hil import Shot, State, States
@@ -37,7 +38,7 @@ def overhead_ms(folder, bench):
     results = run_quickly(written(folder, "many.py", SHOTS), folder / bench, bench=bench, listener=note)
     assert results.verdict == "pass", results.reason
     real_time = load_bench(bench).real_time
-    return [1e3 * (b[0] - a[0] - a[1] * real_time) for a, b in zip(starts, starts[1:], strict=False)]
+    return [1e3 * (b[0] - a[0] - a[1] * real_time) for a, b in pairwise(starts)]
 
 
 def stop_to_zero_ms(stand_ins):
