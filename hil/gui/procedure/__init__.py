@@ -1,0 +1,1 @@
+"""The procedure view: set a procedure up, follow its run, and review the results."""
