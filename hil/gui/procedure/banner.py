@@ -23,9 +23,11 @@ class Banner(QWidget):
         self.title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.line = label("Pick a procedure and press Run, or open an earlier run.", "muted", wrap=True)
         self.notice = label(wrap=True)
-        self.bar = QProgressBar(textVisible=False, maximumHeight=6)
+        self.bar = QProgressBar(textVisible=False)
+        self.bar.setFixedHeight(6)
         self.bar.setStyleSheet(
-            f"QProgressBar {{ border: none; background: {GRID}; }} QProgressBar::chunk {{ background: {ACCENT}; }}"
+            f"QProgressBar {{ border: none; background: {GRID}; }}"
+            f"QProgressBar::chunk {{ background: {ACCENT}; }}"
         )
         self.back_button = QPushButton("Back to the whole run")
         self.report_button = QPushButton("Open report")

@@ -87,7 +87,10 @@ class Summaries(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.contents = QListWidget(maximumWidth=250, wordWrap=True, spacing=1)
+        self.contents = QListWidget()
+        self.contents.setMaximumWidth(250)
+        self.contents.setWordWrap(True)
+        self.contents.setSpacing(1)
         self.chart, self.grid, self.text = ChartView(), Grid(), QPlainTextEdit(readOnly=True)
         self.pages = QStackedWidget()
         for page in (self.text, self.chart, self.grid):

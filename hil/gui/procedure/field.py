@@ -52,7 +52,9 @@ class Field(QWidget):
         grid.addWidget(self.editor, 0, 1, 1, 1 if file else 2)
         grid.setColumnStretch(1, 1)
         if file:
-            self.browse = QToolButton(text="…", toolTip="Choose a file")
+            self.browse = QToolButton()
+            self.browse.setText("…")
+            self.browse.setToolTip("Choose a file")
             self.browse.clicked.connect(self._browse)
             grid.addWidget(self.browse, 0, 2)
         grid.addWidget(self.problem, 1, 0, 1, 3)

@@ -37,7 +37,9 @@ class Form(QWidget):
         own, settings = dict(_leaves(procedure.parameters)), dict(_leaves(RelaySettings))
         self._settings = [key for key in settings if key not in own]
         shared = settings | Common.model_fields
-        self.fold = QToolButton(text="Other relay settings", checkable=True, autoRaise=True)
+        self.fold = QToolButton(autoRaise=True)
+        self.fold.setText("Other relay settings")
+        self.fold.setCheckable(True)
         self.fold.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         folded = self._group("", {key: settings[key] for key in self._settings if key not in _COMMON})
 
@@ -82,7 +84,10 @@ class Form(QWidget):
         table = ""
         for key, info in infos.items():
             if (inner := key.rpartition(".")[0]) != table:
-                column.addWidget(QGroupBox(title_of(table := inner)))
+                heading = QGroupBox(title_of(table := inner))
+                heading.setFixedHeight(self.fontMetrics().height() + 4)
+                column.addSpacing(4)
+                column.addWidget(heading)
             options = list(METHODS) if key == "method" else list(presets()) if key == "ct" else []
             self.fields[key] = Field(key, info, options, file=key == "ct")
             column.addWidget(self.fields[key])

@@ -16,7 +16,7 @@ from hil.gui.procedure.pace import Precedent, precedent, progress
 from hil.gui.procedure.review import Review
 from hil.gui.procedure.setup import Setup
 from hil.results.folder import REPORT, read_run
-from hil.results.journal import RunStarted
+from hil.results.journal import RunStarted, ShotFinished
 from hil.results.model import RunResults
 from hil.runs.events import Planned
 
@@ -169,6 +169,8 @@ class ProcedureView(QWidget):
         elif isinstance(event, Planned):
             self._planned = event.shots
         self.review.follow(event, ledger)
+        if isinstance(event, Planned | ShotFinished):
+            self._show_progress()
 
     def _remember(self, before: Precedent | None) -> None:
         self._precedent = before
