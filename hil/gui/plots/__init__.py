@@ -1,0 +1,1 @@
+"""Waveforms and charts, drawn with pyqtgraph."""
