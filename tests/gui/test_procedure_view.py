@@ -47,13 +47,12 @@ def three(tmp_path):
 @pytest.fixture
 def view(qtbot, engine, three):
     view = ProcedureView(engine)
-    qtbot.addWidget(view)
+    qtbot.addWidget(view, before_close_func=lambda view: settle(qtbot, view))
     view.resize(1366, 640)
     view.show()
     view.open_procedure(three)
     settle(qtbot, view)
-    yield view
-    settle(qtbot, view)
+    return view
 
 
 def settle(qtbot, view):
