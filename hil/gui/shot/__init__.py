@@ -1,0 +1,1 @@
+"""The shot view: one stimulus, previewed and injected."""
