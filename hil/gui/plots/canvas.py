@@ -14,7 +14,7 @@ from PySide6.QtWidgets import QWidget
 
 from hil.reports.palette import MUTED
 
-LEFT, CENTRE, RIGHT = Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignHCenter, Qt.AlignmentFlag.AlignRight
+LEFT, CENTRE, RIGHT = 0.0, 0.5, 1.0
 BORDER = "#c3c9d1"
 ROW = 16
 
@@ -56,7 +56,7 @@ class Canvas(pg.GraphicsView):  # type: ignore[misc]
         x: float,
         y: float,
         text: str,
-        align: Qt.AlignmentFlag = LEFT,
+        align: float = LEFT,
         colour: str = MUTED,
         bold: bool = False,
         room: float | None = None,
@@ -68,7 +68,7 @@ class Canvas(pg.GraphicsView):  # type: ignore[misc]
         if room is not None:
             text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, int(room))
         width = metrics.horizontalAdvance(text)
-        painter.drawText(round(x - width * {LEFT: 0, CENTRE: 0.5, RIGHT: 1}[align]), round(y + 4), text)
+        painter.drawText(round(x - width * align), round(y + 4), text)
         return width
 
 
@@ -99,4 +99,8 @@ def log_ticks(low: float, high: float, most: float) -> list[float]:
 
 
 def number(value: float, digits: int = 9) -> str:
-    return "–" if math.isnan(value) else f"{value + 0.0:.{digits}g}".replace("-", "−")
+    return f"{value:z.{digits}g}".replace("-", "−")
+
+
+def reading(value: float, decimals: int) -> str:
+    return "–" if math.isnan(value) else f"{value:z.{decimals}f}".replace("-", "−")

@@ -76,8 +76,9 @@ class _ChartCanvas(Canvas):
         if series.style == "band":
             high = _placed(series.y_high, count, chart.log_y)
             if chart.log_y and np.isfinite(high).any():
-                # A lower limit of zero is off the axis: the band then reaches down from its upper edge.
-                floor = np.nanmin(np.concatenate([y, high])) - 0.3
+                # A lower limit of zero is off the axis: the band then reaches below all that is drawn.
+                others = [_placed(each.y, len(each.y), log=True) for each in chart.series]
+                floor = np.nanmin(np.concatenate([high, *others])) - 0.5
                 y = np.where(_placed(series.y, count, log=False) <= 0, floor, y)
             self._add_band(x, y, high)
         elif series.style == "points":
@@ -131,7 +132,7 @@ class _ChartCanvas(Canvas):
         area = self.box.geometry()
         (left, right), (low, high) = self.box.viewRange()
         grid = []
-        for at, text in _scale(left, right, area.width() / 42, chart.log_x):
+        for at, text in _scale(left, right, area.width() / 32, chart.log_x):
             x = area.left() + at * area.width()
             grid.append(QLineF(x, area.top(), x, area.bottom()))
             self.write(painter, x, area.bottom() + 9, text, CENTRE)

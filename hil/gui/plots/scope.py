@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from itertools import cycle
 
@@ -10,7 +11,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QLineF, QRectF, Qt, QTimer, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter
 
-from hil.gui.plots.canvas import BORDER, CENTRE, RIGHT, ROW, Canvas, number, rule, ticks
+from hil.gui.plots.canvas import BORDER, CENTRE, RIGHT, ROW, Canvas, number, reading, rule, ticks
 from hil.gui.plots.panels import HIDDEN_AT_FIRST, NAMES, PANELS, Panel, colour_of
 from hil.gui.plots.scene import ADC, Scene
 from hil.gui.plots.trace import Trace
@@ -21,7 +22,7 @@ from hil.signals import PRIMARY, Samples
 _MARGIN = 54
 _LANE = 14
 _SETTLE_MS = 200
-_PIXELS_A_DOT = 5
+_PIXELS_A_DOT = 4
 # Past this many pixels of line the cycles merge into a block, which a fine pen draws as well and far sooner.
 _DENSE = 25_000
 
@@ -206,8 +207,6 @@ class Scope(Canvas):
         rule(painter, GRID, [QLineF(x, top, x, bottom) for x in columns.values() for top, bottom in frames])
         for strip in self.strips:
             self._paint_strip(painter, strip, area)
-        if self.shown.contacts:
-            self._paint_lanes(painter, area)
         painter.setPen(QColor(BORDER))
         for top, bottom in frames:
             painter.drawRect(QRectF(area.left(), top, area.width(), bottom - top))
@@ -216,29 +215,43 @@ class Scope(Canvas):
                 painter.fillRect(QRectF(x - 7, 2, 15, ROW - 2), QColor(MUTED))
                 self.write(painter, x + 0.5, 9, name, CENTRE, "white", bold=True)
 
+    def drawForeground(self, painter: QPainter, rect: QRectF) -> None:
+        """Headings go over the cursors, whose lines would strike through the readings."""
+        if not self.traces:
+            return
+        for strip in self.strips:
+            # Four digits of the panel's span: more would be noise.
+            decimals = min(9, max(0, 3 - math.floor(math.log10(strip.high - strip.low))))
+            keys = []
+            for quantity in strip.quantities:
+                a, b = (reading(value, decimals) for value in self.readings(quantity))
+                keys.append((colour_of(quantity), NAMES[quantity], f"A: {a}  B: {b}"))
+            limit = self._limit_pct(strip)
+            title = strip.panel.title + (f", limit ±{limit:.3g}" if limit else "")
+            self._paint_heading(painter, strip.top, title, keys)
+        if self.shown.contacts:
+            self._paint_lanes(painter, self.box.geometry())
+
     def _paint_strip(self, painter: QPainter, strip: Strip, area: QRectF) -> None:
         def across(values: list[float]) -> list[QLineF]:
             return [QLineF(area.left(), strip.y(each), area.right(), strip.y(each)) for each in values]
 
         height = strip.bottom - strip.top
         values = ticks(strip.low, strip.high, height / (24 if height > 110 else 12))
+        if len(values) < 2:
+            values = ticks(strip.low, strip.high, 5)
+            values = values[:: max(1, len(values) - 1)]
         rule(painter, GRID, across(values))
         for value in values:
             self.write(painter, area.left() - 5, strip.y(value), number(value, 4), RIGHT)
-        title = strip.panel.title
         if limit := self._limit_pct(strip):
             rule(painter, MUTED, across([-limit, limit]), dashed=True)
-            title += f", limit ±{limit:g}"
-        keys = []
-        for quantity in strip.quantities:
-            a, b = (number(value, 4) for value in self.readings(quantity))
-            keys.append((colour_of(quantity), NAMES[quantity], f"A {a}  B {b}"))
-        self._paint_heading(painter, strip.top, title, keys)
 
     def _paint_heading(
         self, painter: QPainter, top: float, title: str, keys: list[tuple[str, str, str]]
     ) -> None:
         x, y = _MARGIN + 4.0, top - 8
+        painter.fillRect(QRectF(_MARGIN, top - ROW, self.width(), ROW - 1), Qt.GlobalColor.white)
         x += self.write(painter, x, y, title, colour=INK, bold=True) + 12
         painter.setFont(self.plain)
         needed = sum(painter.fontMetrics().horizontalAdvance(name + text) + 29 for _, name, text in keys)

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from PySide6.QtCore import QBuffer, QSettings, Qt, QTimer, Signal
+from PySide6.QtCore import QBuffer, QCoreApplication, QEvent, QSettings, Qt, QTimer, Signal
 from PySide6.QtGui import QColor, QPalette, QResizeEvent
 from PySide6.QtWidgets import (
     QComboBox,
@@ -68,7 +68,7 @@ class ShotPlots(QWidget):
         self._charts_due = QTimer(self, singleShot=True, interval=_CHARTS_MS)
         self._lay_out()
 
-        self._frame.timeout.connect(self._draw_live)
+        self._frame.timeout.connect(self.scope.arrange)
         self._charts_due.timeout.connect(self._draw_charts)
         self.scope.cursors_moved.connect(self._read_cursors)
         self.legend.switched.connect(self._switch)
@@ -120,6 +120,8 @@ class ShotPlots(QWidget):
 
     def export_picture(self, path: str | Path) -> None:
         self._draw_charts()
+        for kind in (QEvent.Type.LayoutRequest, QEvent.Type.Resize):
+            QCoreApplication.sendPostedEvents(None, kind)
         self.scope.polish()
         picture = QBuffer()
         self._splitter.grab().save(picture, "PNG")
@@ -165,6 +167,7 @@ class ShotPlots(QWidget):
             tools.addWidget(button)
         self.scope.setMinimumSize(300, 240)
         self._side_layout.setContentsMargins(0, 0, 0, 0)
+        self._side_layout.setSpacing(0)
         self._splitter.addWidget(self.scope)
         self._splitter.addWidget(self._side)
         self._splitter.setChildrenCollapsible(False)
@@ -210,12 +213,8 @@ class ShotPlots(QWidget):
         self.scope.show_scene(self.scope.shown, self.groups.currentData() or "")
         self.legend.offer(self.scope.traces, self.scope.hidden)
         self._read_cursors()
-        # The charts follow at a slower pace, so that the traces keep up with a slider.
-        if not self._charts_due.isActive():
-            self._charts_due.start()
-
-    def _draw_live(self) -> None:
-        self.scope.arrange()
+        # The charts wait for a pause, so that the traces keep up with a slider.
+        self._charts_due.start()
 
     def _switch(self, quantity: str, on: bool) -> None:
         (self.scope.hidden.discard if on else self.scope.hidden.add)(quantity)

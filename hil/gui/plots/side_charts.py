@@ -10,7 +10,7 @@ from hil.scoring.timing import Accuracy, timing
 from hil.signals import Samples
 from relay_under_test.settings import RelaySettings
 
-_LOOP_COLUMNS = 800
+_LOOP_COLUMNS = 1500
 
 
 def flux_loop(magnetising_a: Samples, flux_wb: Samples) -> Chart:
