@@ -160,6 +160,8 @@ def test_an_exported_preview_is_mapped_and_replayed(user, tmp_path):
     user.type(page.fields["end_s"], "soon")
     assert "'soon' is not a number" in view.line.text()
     assert not view.inject_button.isEnabled()
+    user.type(page.fields["end_s"], "-1")
+    assert view.line.text().startswith("To (s): ")
     user.type(page.fields["end_s"], "0,25")
     user.qtbot.keyClick(page.ct_controls.choice, Qt.Key.Key_Down)
     user.settle()

@@ -59,7 +59,7 @@ class FaultPage(Source):
             quantity.edited.connect(lambda value, key=key: self._edit(key, value))
         column = QVBoxLayout(self)
         column.setContentsMargins(10, 6, 10, 0)
-        column.setSpacing(4)
+        column.setSpacing(10)
         column.addLayout(buttons)
         column.addWidget(group)
         column.addWidget(self.ct_controls)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -79,7 +80,10 @@ class RecordPage(Source):
         mapping, ct = self._mapping(), self.ct_controls.ct if self.ct_controls.in_use else None
 
         def work() -> Preview:
-            replay = load_replay(path, ct=ct, **mapping)
+            try:
+                replay = load_replay(path, ct=ct, **mapping)
+            except BadInput as error:
+                raise BadInput(_for_this_page(str(error).removeprefix(f"{path}: "))) from None
             settings = RelaySettings(
                 frequency_hz=replay.frequency_hz,
                 method=method if replay.suits(method) else "none",
@@ -120,6 +124,14 @@ class RecordPage(Source):
         for group in self._groups:
             group.setEnabled(True)
         self.changed.emit()
+
+
+def _for_this_page(message: str) -> str:
+    """Advice meant for the command line names the page's fields."""
+    titles = _NUMBERS | {"ratio": "CT ratio"}
+    message = message.replace("with --set channels=NUMBER", "under Currents")
+    message = re.sub(r"--set (\w+)=", lambda found: f"{found[1]} = ", message)
+    return re.sub(r"\b(\w+)(?=:| = )", lambda found: titles.get(found[1], found[1]), message)
 
 
 def _number(text: str, title: str) -> float:

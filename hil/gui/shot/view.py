@@ -156,6 +156,7 @@ class ShotView(QWidget):
         controls.setFixedWidth(_COLUMN_WIDTH)
         foot = QFormLayout()
         foot.setContentsMargins(10, 4, 10, 8)
+        foot.setSpacing(8)
         foot.addRow("Compensation", self.method)
         foot.addRow(self.inject_button)
         left = QVBoxLayout(controls)
@@ -240,8 +241,10 @@ class ShotView(QWidget):
         if isinstance(preview, str):
             self._waveforms = None
             self.plots.clear()
-            self._say(preview)
+            self._drop_verdict("NOT READY")
+            self._say(preview.partition("\n")[0], preview)
             return
+        self._drop_verdict("PREVIEW")
         self._waveforms = partial(signals_record, preview.signals, preview.settings.frequency_hz)
         warnings = [note for note in preview.notes if note.startswith("Warning")]
         self._say(
