@@ -118,9 +118,11 @@ def _deadline(checks: Checks, max_load_pct: float) -> None:
         note = f"An estimate, at {CYCLES_PER_INSTRUCTION} cycles an instruction."
     assert checks.run.firmware
     period = checks.run.firmware.identity.cpu_hz / (128 * result.settings.frequency_hz)
-    result.check(
-        "worst_sample_load_pct", 100 * cycles / period if cycles else None, high=max_load_pct, note=note
-    )
+    if cycles is None:
+        result.not_applicable("worst_sample_load_pct", "This bench counts no cycles; bench 'firmware' does.")
+    else:
+        load_pct = 100 * cycles / period if cycles else None
+        result.check("worst_sample_load_pct", load_pct, high=max_load_pct, note=note)
     result.check("overruns", _total(checks, "overruns"), high=0, note="Over all shots so far.")
 
 

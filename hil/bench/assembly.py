@@ -10,14 +10,14 @@ from hil.bench.bench import Bench
 from hil.bench.calibration import load_calibration
 from hil.bench.file import BenchFile
 from hil.bench.operator import Operator
-from hil.bench.ownership import owned
+from hil.bench.ownership import SWITCHED_OFF, owned, write_time
 from hil.bench.panel import Panel
 from hil.bench.relay import Relay
 from hil.bench.rig import Rig
 from hil.bench.safety import Guard
 from hil.bench.stop import StopSwitch
 from hil.bench.twins import amplifier_twins
-from hil.errors import BenchFault, Unsafe
+from hil.errors import BadInput, BenchFault, Unsafe
 from instruments.amplifier import Amplifier
 from instruments.base import InstrumentError
 from instruments.daq import Daq
@@ -70,7 +70,9 @@ def switch_off(file: BenchFile) -> list[str]:
     """Make a bench safe and say how. It asks for neither arming nor ownership."""
     if not file.physical:
         return [f"Bench '{file.name}' is simulated, and has no output between runs."]
-    with ExitStack() as stack:
+    write_time(file, SWITCHED_OFF)
+    # An impatient Ctrl-C must not leave the job half done.
+    with StopSwitch().on_signals(), ExitStack() as stack:
         _connected_and_safe(file, stack, in_doubt=True)
     done = ["The outputs are at zero, and read back so."]
     done += ["The enable line is inactive."] * (file.safety.enable_line is not None)
@@ -98,6 +100,7 @@ def _connected_and_safe(
     problems: list[str] = []
     daq: Daq | None = None
     amplifiers: dict[str, Amplifier] = {}
+    refused: BadInput | None = None
     try:
         daq = NiDaq(file.daq.device, file.daq.server, file.daq.counter, file.daq.input_mode)
         stack.callback(_quietly, daq.close)
@@ -110,12 +113,15 @@ def _connected_and_safe(
         try:
             amplifiers[name] = open_amplifier(entry)
             stack.callback(_quietly, amplifiers[name].close)
-        except InstrumentError as error:
+        except (InstrumentError, BadInput) as error:
             problems.append(f"amplifier '{name}': {error}")
+            refused = error if isinstance(error, BadInput) else refused
     try:
         Guard(file, daq, amplifiers).make_safe(measure=True)
     except Unsafe as unsafe:
         raise Unsafe([*problems, *unsafe.problems]) from None
+    if refused and not in_doubt:
+        raise refused
     if problems or daq is None:
         raise Unsafe(problems) if in_doubt else BenchFault("; ".join(problems))
     return daq, amplifiers
@@ -124,7 +130,9 @@ def _connected_and_safe(
 def _wired_relay(file: BenchFile, with_relay: bool) -> Relay:
     from hil.bench.wired_relays import BlackBox, SerialRelay
 
-    return SerialRelay(file.relay) if with_relay and file.relay.driver == "serial" else BlackBox(file.relay)
+    if with_relay and file.relay.driver == "serial":
+        return SerialRelay(file.relay, stand_in=not file.physical)
+    return BlackBox(file.relay)
 
 
 def _simulated_relay(file: BenchFile, rig: Rig, with_relay: bool) -> Relay:
@@ -145,5 +153,5 @@ def _warning(bench: Bench) -> str:
 
 def _quietly(close: Callable[[], None]) -> None:
     """By now the bench is safe or has said that it is not, and a failure to close must not hide that."""
-    with suppress(InstrumentError, OSError):
+    with suppress(Exception):
         close()

@@ -1,10 +1,11 @@
-"""One process owns a bench's instruments at a time."""
+"""One process owns a bench's instruments at a time, and leaves word for the others."""
 
 from __future__ import annotations
 
 import hashlib
 import os
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -13,6 +14,9 @@ from filelock import FileLock, Timeout
 
 from hil.bench.file import BenchFile
 from hil.errors import BadInput
+
+SWITCHED_OFF = ".off"
+LAST_OUTPUT = ".output"
 
 
 def state_file(address: str, suffix: str) -> Path:
@@ -23,6 +27,23 @@ def state_file(address: str, suffix: str) -> Path:
 
 def daq_address(file: BenchFile) -> str:
     return "/".join(filter(None, (file.daq.server, file.daq.device)))
+
+
+def write_time(file: BenchFile, event: str, from_now_s: float = 0.0) -> None:
+    """Note for other processes when something happened to a physical bench."""
+    if file.physical:
+        path = state_file(daq_address(file), event)
+        with suppress(OSError):
+            path.write_text(repr(time.time() + from_now_s), encoding="ascii")
+            path.chmod(0o666)  # The next user writes it too.
+
+
+def read_time(file: BenchFile, event: str) -> float:
+    """Zero if it never happened."""
+    with suppress(OSError, ValueError):
+        if file.physical:
+            return max(0.0, float(state_file(daq_address(file), event).read_text(encoding="ascii")))
+    return 0.0
 
 
 @contextmanager

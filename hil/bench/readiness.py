@@ -8,12 +8,12 @@ import time
 from hil.bench.file import BenchFile
 from hil.bench.heat import Heat
 from hil.bench.operator import Operator
-from hil.bench.ownership import daq_address, state_file
+from hil.bench.ownership import LAST_OUTPUT, SWITCHED_OFF, daq_address, read_time, state_file, write_time
 from hil.bench.programme import Programme
 from hil.bench.safety import Guard
 from hil.bench.shot import Capture
 from hil.bench.stop import StopSwitch
-from hil.errors import BenchFault
+from hil.errors import BenchFault, Stopped
 from hil.scoring.curves import reset_time_s
 from hil.signals import SECONDARY, quantity_of
 from instruments.daq import Daq
@@ -31,14 +31,19 @@ class Readiness:
     def __init__(self, file: BenchFile, daq: Daq, guard: Guard, operator: Operator) -> None:
         self._file, self._daq, self._guard, self._operator = file, daq, guard, operator
         self._heat = Heat(file.limits, state_file(daq_address(file), ".heat") if file.physical else None)
-        self._reset_at = self._idle_at = -float("inf")
+        self._idle_at = -float("inf")
+        # The relay may still be resetting from the run before.
+        self._output_ended_at = time.monotonic() - max(0.0, time.time() - read_time(file, LAST_OUTPUT))
+        self._switched_off = read_time(file, SWITCHED_OFF)
         self._breaker_closed = False
 
     def before(self, programme: Programme, stop: StopSwitch, with_relay: bool) -> None:
         i2t_a2s = self._heating(programme)
         if self._file.real_time:
             self._wait(self._heat.wait_s(i2t_a2s), "to cool down", stop)
-            self._wait(self._reset_at - time.monotonic(), "for the relay to reset", stop)
+            if with_relay:
+                reset_at = self._output_ended_at + self._reset_s(programme)
+                self._wait(reset_at - time.monotonic(), "for the relay to reset", stop)
         # A linked relay is reset over its link, and a contact that stays active is its own failure.
         black_box = with_relay and self._file.relay.driver == "contacts"
         watched = black_box or self._file.safety.interlock_line is not None
@@ -46,16 +51,17 @@ class Readiness:
             self._release(stop)
         if not self._breaker_closed and self.set_breaker(closed=True) and self._file.real_time:
             stop.wait(_BREAKER_SETTLE_S)
+        if read_time(self._file, SWITCHED_OFF) != self._switched_off:
+            raise Stopped("stopped by `hil bench off`")
         self._heat.add(i2t_a2s)
+        write_time(self._file, LAST_OUTPUT, programme.samples / programme.rate_hz)
 
     def after(self, programme: Programme, capture: Capture) -> None:
         if capture.end_s < (programme.end - 1) / programme.rate_hz and (planned := self._heating(programme)):
             currents = [v for name, v in capture.channels.items() if quantity_of(name) == SECONDARY]
             self._heat.add(max(float((v * v).sum()) for v in currents) / capture.rate_hz - planned)
-        now, relay = time.monotonic(), self._file.relay
-        slow = programme.settings.time_overcurrent
-        own_s = reset_time_s(slow, 0.0) if relay.driver == "contacts" and slow.enabled else 0.0
-        self._reset_at = now + max(relay.reset_time_s, 1.1 * own_s)
+        self._output_ended_at = now = time.monotonic()
+        write_time(self._file, LAST_OUTPUT)
         if not any(levels[-1] for levels in capture.lines.values()):
             self._idle_at = now
         if capture.contacts["trip"].edges_s and self._breaker_closed:
@@ -69,6 +75,11 @@ class Readiness:
             self._daq.set_lines(levels)
         self._breaker_closed = closed
         return bool(levels)
+
+    def _reset_s(self, programme: Programme) -> float:
+        relay, slow = self._file.relay, programme.settings.time_overcurrent
+        own_s = reset_time_s(slow, 0.0) if relay.driver == "contacts" and slow.enabled else 0.0
+        return max(relay.reset_time_s, 1.1 * own_s)
 
     def _heating(self, programme: Programme) -> float:
         amplified = [name for name, route in programme.routes.items() if route.wiring.amplifier]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,12 +77,7 @@ class Guard:
         paths = [[(f"switching amplifier '{name}' off", a.disable)] for name, a in self._amplifiers.items()]
         if self._daq:
             paths.insert(0, self._daq_steps(self._daq))
-        if self._file.real_time and len(paths) > 1:
-            # Side by side, so that an instrument that hangs holds up no other.
-            with ThreadPoolExecutor(len(paths)) as pool:
-                outcomes = [outcome for path in pool.map(_take_steps, paths) for outcome in path]
-        else:
-            outcomes = [outcome for path in paths for outcome in _take_steps(path)]
+        outcomes = _take_paths(paths, side_by_side=self._file.real_time)
         if measure and self._daq and all(done for done, _ in outcomes):
             outcomes += _take_steps([("measuring zero", self._require_zero)])
         if lasting := [problem for done, problem in outcomes if not done]:
@@ -120,6 +116,15 @@ class Guard:
         for name, volts in zip(self._file.channels, self.listen().volts, strict=True):
             if not (level_v := float(np.abs(volts[len(volts) // 2 :]).mean())) <= _ZERO_V:
                 raise BenchFault(f"the read-back of {name} still shows {level_v:.3g} V")
+
+
+def _take_paths(paths: list[list[_Step]], side_by_side: bool) -> list[tuple[bool, str]]:
+    """Side by side, an instrument that hangs holds up no other."""
+    if side_by_side and len(paths) > 1:
+        # Python gives no more threads once its main one has ended, and a run may outlive that.
+        with suppress(RuntimeError), ThreadPoolExecutor(len(paths)) as pool:
+            return [outcome for path in pool.map(_take_steps, paths) for outcome in path]
+    return [outcome for path in paths for outcome in _take_steps(path)]
 
 
 def _take_steps(steps: list[_Step]) -> list[tuple[bool, str]]:

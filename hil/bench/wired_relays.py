@@ -48,7 +48,8 @@ class SerialRelay:
     settable = True
     _in_force: object = None
 
-    def __init__(self, entry: RelayEntry) -> None:
+    def __init__(self, entry: RelayEntry, stand_in: bool = False) -> None:
+        self._stand_in = stand_in
         image = image_of(entry.firmware) if entry.firmware else None
         self._url = entry.port or ""
         try:
@@ -86,7 +87,11 @@ class SerialRelay:
 
     def finish(self) -> Telemetry:
         with self._linked() as link:
-            return end_shot(link)
+            telemetry = end_shot(link)
+        if self._stand_in:
+            # To keep up with real time its processor takes none, so its cycle counter means nothing.
+            del telemetry.status["worst_cycles"]
+        return telemetry
 
     def close(self) -> None:
         self._port.close()

@@ -94,6 +94,8 @@ def off(bench: _Bench = None) -> None:
 
     for step in switch_off(_load(bench)):
         print(step)
+    if bench is None:
+        print("No real bench was switched off. For that, name its file with --bench.")
 
 
 def _load(bench: str | None) -> BenchFile:

@@ -28,11 +28,20 @@ def test_what_needs_a_stream_is_not_applicable(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("really_a", "verdict"), [(1.0, "pass"), (1.05, "fail")])
-def test_acceptance_runs_unchanged(tmp_path, really_a, verdict):
+@pytest.mark.parametrize("really_a", [1.0, 1.05])
+def test_acceptance_runs_unchanged(tmp_path, really_a):
     with lab(tmp_path, {"relay.settings.time_overcurrent.pickup_a": really_a}) as bench:
         parameters = {"repeats": 1, "currents_a": "10", "inceptions_deg": "0"}
-        assert run(bench, tmp_path, "acceptance", parameters).verdict == verdict
+        results = run(bench, tmp_path, "acceptance", parameters)
+    assert results.verdict == "fail", results.reason
+    bad = ("fail", "not-measured")
+    failed = [(s.label, each.name) for s in results.shots for each in s.measurements if each.verdict in bad]
+    # With no compensation, saturation makes this trip 5.8 ms late against a limit of 5, as on `model`.
+    late = ("Paper, 2.4 Ω", "delay_ms")
+    if really_a == 1.0:
+        assert failed == [late]
+    else:
+        assert (failed[0][1], failed[-1]) == ("pickup_a", late)
 
 
 def test_a_latched_trip_is_never_taken_for_the_next_one(tmp_path):
@@ -82,6 +91,15 @@ def test_its_reset_time_is_waited_for(tmp_path, monkeypatch):
     with lab(tmp_path, more="    reset_time_s = 100") as bench:
         run(bench, tmp_path)
     assert max(waits) == pytest.approx(100, abs=5)
+
+
+def test_its_reset_time_is_waited_for_from_one_run_to_the_next(tmp_path, monkeypatch):
+    waits = []
+    monkeypatch.setattr("hil.bench.stop.StopSwitch.wait", lambda _, seconds: waits.append(seconds))
+    with lab(tmp_path, more="    reset_time_s = 100") as bench:
+        run(bench, tmp_path)
+        run(bench, tmp_path / "next")
+    assert sum(seconds > 90 for seconds in waits) == 3
 
 
 def test_its_settings_must_be_stated_and_may_have_a_file_of_their_own(tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hil import Shot, State, States
-from tests.support import bench_with, fire, run_quickly, written
+from tests.support import bench_with, fire, measurements, run_quickly, written
 
 
 def judged(results):
@@ -29,6 +29,7 @@ def test_verdicts_and_times_are_those_of_the_firmware_bench(tmp_path, procedure)
 def test_firmware_validation_runs_over_the_serial_port(tmp_path):
     results = run_quickly("firmware-validation", tmp_path, bench="loopback")
     assert results.verdict == "pass", results.reason
+    assert [each.verdict for each in measurements(results, "worst_sample_load_pct")] == ["not-applicable"]
 
 
 @pytest.mark.slow

@@ -1,15 +1,19 @@
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
 
 from hil import BadInput
+from hil.bench import assembly
 from hil.bench.entries import Limits
 from hil.bench.file import load_bench
 from hil.bench.heat import Heat
 from hil.bench.ownership import owned
+from hil.errors import Unsafe
+from hil.results.journal import ShotFinished
 from hil.runs.events import OutputLive
 from tests.bench.lab import all_off, eventually, lab, outputs_live
 from tests.support import hil_command, results_json, run_quickly, written
@@ -101,6 +105,43 @@ def test_after_a_kill_the_watchdog_drops_the_enable_line_and_the_next_start_zero
             run(bench, tmp_path / "next", yes=False)
     assert all_off(bench)
     assert run(bench, tmp_path / "again").verdict == "pass"
+
+
+def test_a_run_fires_no_more_once_its_bench_is_switched_off(bench, tmp_path, monkeypatch):
+    def switch_off(event):
+        if isinstance(event, ShotFinished):
+            # As with a local driver, where one process cannot clear another's tasks.
+            monkeypatch.setattr(assembly, "_connected_and_safe", lambda *_, in_doubt: None)
+            assembly.switch_off(load_bench(bench.path))
+
+    results = run(bench, tmp_path, listener=switch_off)
+    assert (results.verdict, len(results.shots), all_off(bench)) == ("aborted", 1, True)
+    assert "hil bench off" in results.reason
+
+
+def test_switching_off_outlasts_ctrl_c(bench, monkeypatch):
+    def interrupted(entry, real=assembly.open_amplifier):
+        signal.raise_signal(signal.SIGINT)
+        return real(entry)
+
+    monkeypatch.setattr(assembly, "open_amplifier", interrupted)
+    bench.twins["main"].enable()
+    assert (hil_command("bench", "off", "--bench", bench.path), all_off(bench)) == (0, True)
+
+
+def test_switching_off_is_loud_about_an_amplifier_whose_profile_is_lost(bench):
+    bench.path.write_text(bench.path.read_text().replace("generic-10khz", "lost.toml"))
+    with pytest.raises(Unsafe, match=r"lost\.toml"):
+        assembly.switch_off(load_bench(bench.path))
+
+
+def test_a_bench_is_made_safe_after_the_main_thread_has_ended(bench, tmp_path, monkeypatch):
+    class Refusing(ThreadPoolExecutor):
+        def submit(self, *_):
+            raise RuntimeError("cannot schedule new futures after interpreter shutdown")
+
+    monkeypatch.setattr("hil.bench.safety.ThreadPoolExecutor", Refusing)
+    assert (run(bench, tmp_path).verdict, all_off(bench)) == ("pass", True)
 
 
 def test_heat_makes_the_next_shot_wait_even_in_the_next_run(tmp_path):
