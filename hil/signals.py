@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -31,6 +31,11 @@ _UNITS = {"a": "A", "v": "V", "wb": "Wb", "s": "s"}
 def quantity_of(channel: str) -> str:
     """The channel's name without its group."""
     return channel.rpartition(".")[2]
+
+
+def prefixes_of(channels: Iterable[str]) -> list[str]:
+    """What stands in front of each CT's channels, such as "B." or ""."""
+    return [name.removesuffix(SECONDARY) for name in channels if quantity_of(name) == SECONDARY]
 
 
 def unit_of(channel: str) -> str:

@@ -39,7 +39,7 @@ def opened(
         else:
             twins = amplifier_twins(file)
             rig = Rig(file, twins)
-            daq, amplifiers = SimulatedDaq(Panel(file, rig)), dict(twins)
+            daq, amplifiers = SimulatedDaq(Panel(file, rig), file.daq.twin_outputs), dict(twins)
             relay = _simulated_relay(file, rig, with_relay)
         stack.callback(_quietly, relay.close)
         try:

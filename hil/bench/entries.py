@@ -25,6 +25,7 @@ class DaqEntry(Value):
     server: str | None = None
     """HOST:PORT of NI's gRPC device server; without it, the driver on this computer."""
     counter: int = Field(0, ge=0, le=3)
+    twin_outputs: int = Field(4, ge=1, le=32)
     input_mode: Literal["differential", "rse", "nrse"] = "differential"
     # 20 kHz is the least that times a contact to 50 µs.
     sample_rate_hz: float = Field(24_000.0, ge=20_000, le=250_000)
@@ -91,6 +92,9 @@ class ChannelEntry(Value):
     scale_per_v: float | None = Field(None, gt=0)
     relay_range: float | None = Field(None, gt=0)
     limit_v: float = Field(10.0, gt=0, le=10)
+    peak_a: float | None = Field(None, gt=0)
+    """This and the next take the place of the bench's limits, for one current."""
+    i2t_a2s: float | None = Field(None, gt=0)
     peak_tolerance_pct: float = Field(3.0, gt=0, le=20)
     gain_tolerance_pct: float | None = Field(None, gt=0, le=5)
     twin: ChannelTwin = ChannelTwin()

@@ -74,7 +74,7 @@ def route_for(name: str, bench: BenchFile, rating: Rating | None, nameplate: Nam
             wiring, rating.gain_a_per_v, rating.monitor_a_per_v, peak_a, rating.delay_s, rating.bandwidth_hz
         )
     if quantity_of(name) == SECONDARY:
-        return replace(route, peak=min(route.peak, bench.limits.peak_a))
+        return replace(route, peak=min(route.peak, wiring.peak_a or bench.limits.peak_a))
     return route
 
 
@@ -179,7 +179,10 @@ class Programme:
             raise self._refusal(f"method '{method}' needs {' and '.join(absent)}, which it does not have")
         spare = {TERTIARY, INTEGRATOR} - set(needs)
         if unwired := [n for n in offered if n not in bench.channels and quantity_of(n) not in spare]:
-            raise self._refusal(f"bench '{bench.name}' has no channel for {', '.join(unwired)}")
+            raise self._refusal(
+                f"it needs more channels than bench '{bench.name}' has: {', '.join(unwired)}. "
+                "Of the built-in benches, 'model' has them all"
+            )
         # A winding that the method ignores is left out, so that it cannot put the shot past a limit.
         return [name for name in offered if quantity_of(name) not in spare]
 
@@ -211,10 +214,9 @@ class Programme:
                 f"{name} peaks at {peak:.4g} {unit}; the bench's limit is {route.peak:g} {unit}"
             )
         i2t = self.i2t_a2s[name] = squares / self.rate_hz
-        if quantity_of(name) == SECONDARY and i2t > bench.limits.i2t_a2s:
-            raise self._refusal(
-                f"{name} has an I²t of {i2t:.4g} A²s; limits.i2t_a2s is {bench.limits.i2t_a2s:g}"
-            )
+        most = route.wiring.i2t_a2s or bench.limits.i2t_a2s
+        if quantity_of(name) == SECONDARY and i2t > most:
+            raise self._refusal(f"{name} has an I²t of {i2t:.4g} A²s; the bench's limit is {most:g} A²s")
 
     def _refusal(self, cause: str) -> BadInput:
         return BadInput(f"shot '{self.shot.label}' was refused: {cause}")

@@ -53,7 +53,12 @@ def _draw_series(axes: Axes, chart: Chart, series: Series, colours: Iterator[str
         high = _placeable(series.y_high, count, chart.log_y)
         if chart.log_y and np.isfinite(high).any():
             # A lower limit of zero is off a log axis: the band then reaches down from its upper edge.
-            floor = np.nanmin(np.concatenate([y, high])) / 2
+            floor = (
+                min(
+                    value for each in chart.series for value in (*each.y, *each.y_high) if value and value > 0
+                )
+                / 2
+            )
             y = np.where(_placeable(series.y, count, log=False) <= 0, floor, y)
         axes.fill_between(x, y, high, facecolor=TOLERANCE, edgecolor="#9cc5de", linewidth=0.5, alpha=0.8)
         return Key(series.label, TOLERANCE, "band")

@@ -20,10 +20,12 @@ from hil.reports.drawing import Picture, report_style
 from hil.reports.outcome import FAILING, findings, run_outcome, shot_verdict
 from hil.reports.shot_plot import ShotPlotter
 from hil.results import wording
-from hil.results.model import RunResults, Section, ShotResults, Verdict, worst
+from hil.results.model import Chart, RunResults, Section, ShotResults, Verdict, worst
 from hil.results.traces import load_traces
+from hil.scoring.planes import shot_plane
 
 MAX_PLOTS = 40
+MAX_PLANES = 12
 _WORST_FIRST: tuple[Verdict, ...] = ("fail", "not-measured", "marginal", "pass", "not-applicable", "info")
 
 
@@ -44,7 +46,10 @@ def render_page(results: RunResults, folder: Path) -> str:
     plottable = [shot for shot in ranked if _deserves_plot(shot)]
     with report_style():
         plotter = ShotPlotter()
-        plots = {shot.number: _plot(plotter, shot, folder) for shot in plottable[:MAX_PLOTS]}
+        drawn = {shot.number: _plot(plotter, shot, folder) for shot in plottable[:MAX_PLOTS]}
+        plots = {number: picture for number, (picture, _) in drawn.items()}
+        charts = [(number, chart) for number, (_, chart) in drawn.items() if chart][:MAX_PLANES]
+        planes = {number: (chart.title, draw_chart(chart, f"plane-{number}")) for number, chart in charts}
         tests = _tests(results)
 
     settings = _flatten(results.settings)
@@ -64,6 +69,7 @@ def render_page(results: RunResults, folder: Path) -> str:
             failures=[shot for shot in ranked if shot_verdict(shot) in FAILING],
             marginal=[shot for shot in ranked if shot_verdict(shot) == "marginal"],
             plots=plots,
+            planes=planes,
             plots_left_out=len(plottable) - len(plots),
             own_settings=own_settings,
             shots_by_settings=shots_by_settings,
@@ -98,14 +104,14 @@ def _deserves_plot(shot: ShotResults) -> bool:
     return verdict != "info" and not ((shot.ideal_ct or no_current) and verdict in ("pass", "not-applicable"))
 
 
-def _plot(plotter: ShotPlotter, shot: ShotResults, folder: Path) -> Picture | str:
-    """The shot's picture, or why there is none."""
+def _plot(plotter: ShotPlotter, shot: ShotResults, folder: Path) -> tuple[Picture | str, Chart | None]:
+    """The shot's picture, or why there is none; and its R-X or differential plane."""
     try:
         traces = load_traces(shot, folder)
     except (BadInput, OSError) as error:
         # The page must not depend on where the run folder lies.
-        return str(error).replace(f"{folder}{os.sep}", "")
-    return plotter.draw(shot, traces)
+        return str(error).replace(f"{folder}{os.sep}", ""), None
+    return plotter.draw(shot, traces), shot_plane(shot, traces)
 
 
 def _tests(results: RunResults) -> list[_Test]:

@@ -77,8 +77,7 @@ class Firing:
             try:
                 self.recorder.add(entry)
             except OSError as error:
-                self.fault = BenchFault(f"{self.recorder.folder}: cannot save the run: {error.strerror}")
-                raise self.fault from None
+                self._end_run(BenchFault(f"{self.recorder.folder}: cannot save the run: {error.strerror}"))
 
     def record_relay_fault(self, fault: RelayFault) -> None:
         """As a shot of its own, with no record: the one that it broke off has no results."""

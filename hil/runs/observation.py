@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 from pydantic import Field, JsonValue
 
@@ -10,7 +12,7 @@ from hil.bench.readback_effect import BenchError, bench_error
 from hil.bench.shot import Capture, RelayClock, Shot
 from hil.results.model import Stored
 from hil.scoring.sample_error import SampleError, sample_error
-from hil.signals import COMPENSATED, PRIMARY, SECONDARY
+from hil.signals import COMPENSATED, PRIMARY, SECONDARY, prefixes_of
 from relay_under_test.stream import Stream
 
 
@@ -74,15 +76,39 @@ def _plain(value: object) -> JsonValue:
 
 
 def _injected_error(shot: Shot, capture: Capture) -> SampleError | None:
-    if not capture.reference_peak_a or not {PRIMARY, SECONDARY} <= set(capture.channels):
+    if not capture.reference_peak_a:
         return None
     first, end = int(np.ceil(capture.inception_s * capture.rate_hz)), round(capture.end_s * capture.rate_hz)
-    return sample_error(
-        np.arange(first, end) / capture.rate_hz - capture.inception_s,
-        capture.channels[SECONDARY][first:end],
-        capture.channels[PRIMARY][first:end],
-        capture.reference_peak_a,
-        shot.stimulus.frequency_hz,
+    return _worst(
+        sample_error(
+            np.arange(first, end) / capture.rate_hz - capture.inception_s,
+            capture.channels[ct + SECONDARY][first:end],
+            capture.channels[ct + PRIMARY][first:end],
+            capture.reference_peak_a,
+            shot.stimulus.frequency_hz,
+        )
+        for ct in _cts(capture)
+    )
+
+
+def _cts(capture: Capture) -> list[str]:
+    """The prefixes of the CTs whose true current is known."""
+    return [prefix for prefix in prefixes_of(capture.channels) if prefix + PRIMARY in capture.channels]
+
+
+def _worst(errors: Iterable[SampleError | None]) -> SampleError | None:
+    """Each figure from the CT where it is worst. None if that of any CT is missing."""
+    found = list(errors)
+    known = [error for error in found if error]
+    if not known or len(known) < len(found):
+        return None
+    later = [
+        error.max_after_first_cycle_pct for error in known if error.max_after_first_cycle_pct is not None
+    ]
+    return SampleError(
+        max_pct=max(error.max_pct for error in known),
+        rms_pct=max(error.rms_pct for error in known),
+        max_after_first_cycle_pct=max(later, default=None),
     )
 
 
@@ -90,7 +116,7 @@ def _stream_error(
     shot: Shot, capture: Capture, stream: Stream, clock: RelayClock | None
 ) -> SampleError | str:
     """The error over the whole fault, or the reason why it cannot be had."""
-    if PRIMARY not in capture.channels or not capture.reference_peak_a:
+    if not _cts(capture) or not capture.reference_peak_a:
         return "The true current is not known."
     if clock is None:
         return "The relay's sync pin did not match its stream, so its samples have no times."
@@ -101,11 +127,16 @@ def _stream_error(
     if missing := last - first + 1 - int(np.count_nonzero(during)):
         return f"The relay's stream lacks {missing} samples of the fault."
     time_s = clock.time_s(numbers[during])
-    error = sample_error(
-        time_s - capture.inception_s,
-        stream.channels[COMPENSATED][during],
-        np.interp(time_s, capture.time_s, capture.channels[PRIMARY]),
-        capture.reference_peak_a,
-        shot.stimulus.frequency_hz,
+    if absent := [ct + COMPENSATED for ct in _cts(capture) if ct + COMPENSATED not in stream.channels]:
+        return f"The relay's stream has no {absent[0]}."
+    error = _worst(
+        sample_error(
+            time_s - capture.inception_s,
+            stream.channels[ct + COMPENSATED][during],
+            np.interp(time_s, capture.time_s, capture.channels[ct + PRIMARY]),
+            capture.reference_peak_a,
+            shot.stimulus.frequency_hz,
+        )
+        for ct in _cts(capture)
     )
     return error or "The relay's compensated current is not a number."

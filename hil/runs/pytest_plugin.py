@@ -51,17 +51,24 @@ def bench(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFacto
         arguments = sort_arguments(Value, parse_assignments(option("--hil-set")), "--hil-set")
         file = load_bench(option("--hil-bench") or DEFAULT_BENCH, option("--hil-firmware"))
         session = node.stash[_SESSION] = Session(about, arguments, file, folder, lambda event: None, stop)
+    except HilError as error:
+        pytest.exit(f"hil: {error}", returncode=pytest.ExitCode.USAGE_ERROR)
+
+    broken: HilError | None = None
+    try:
         with stop.on_signals(), session.running(Unattended(armed=option("--hil-yes"))) as run:
             yield run
     except HilError as error:
-        code = pytest.ExitCode.USAGE_ERROR if isinstance(error, BadInput) else pytest.ExitCode.INTERNAL_ERROR
-        pytest.exit(f"hil: {error}", returncode=code)
+        broken = error
     if session.recorder.is_open:
-        finished = session.end(node.stash.get(_OUTCOME, KeyboardInterrupt()), node.path)
+        finished = session.end(broken or node.stash.get(_OUTCOME, KeyboardInterrupt()), node.path)
         if kept:
             publish(finished.results, folder)
-    if stop.pressed or isinstance(session.fault, Unsafe):
-        pytest.exit(f"hil: {session.fault or 'stopped'}", returncode=pytest.ExitCode.INTERRUPTED)
+    if isinstance(session.fault, Unsafe):
+        broken = session.fault
+    if broken or stop.pressed:
+        code = pytest.ExitCode.USAGE_ERROR if isinstance(broken, BadInput) else pytest.ExitCode.INTERRUPTED
+        pytest.exit(f"hil: {broken or 'stopped'}", returncode=code)
 
 
 @pytest.hookimpl(wrapper=True)

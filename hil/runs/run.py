@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from hil.bench.shot import Shot
 from hil.errors import HilError
@@ -67,6 +67,22 @@ class Run:
         """The names of the contacts that are wired."""
         return tuple(self._firing.bench.file.contacts)
 
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """The names of the channels that are wired, such as "voltage_v" or "B.i2_a"."""
+        return tuple(self._firing.bench.file.channels)
+
+    def has_element(self, name: Literal["distance", "differential"]) -> bool:
+        """Whether the relay has it, and the bench has the channels to test it."""
+        wired = set(self.signals)
+        if name == "differential":
+            reachable = {"X.i2_a", "Y.i2_a"} <= wired
+        else:
+            reachable = {"i2_a", "voltage_v"} <= wired or {"A.i2_a", "A.voltage_v"} <= wired
+        if self.firmware:
+            return reachable and name in self.firmware.identity.elements
+        return reachable and (self.can_set_relay or getattr(self.settings, name).enabled)
+
     def settings_with(self, **changes: Any) -> RelaySettings:
         """The stated settings with changes, such as `instantaneous={"enabled": False}`."""
         return validated(RelaySettings, merged(self.settings.model_dump(), changes), "relay settings")
@@ -122,6 +138,8 @@ class Run:
 
     def ask(self, action: str) -> None:
         """Have the operator do something, with the outputs off. In an unattended run, this aborts it."""
+        if self._firing.fault:
+            raise self._firing.fault
         try:
             self._firing.bench.operator.ask(action)
         except HilError as error:

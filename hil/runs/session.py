@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from importlib.metadata import version
@@ -105,7 +105,12 @@ class Session:
     def end(self, error: BaseException | None, source_file: Path) -> Finished:
         """Close the journal with a verdict. Bad input before any injection is raised instead."""
         recorder, error = self.recorder, self._gravest(error)
-        recorder.tell(OutputUnknown(str(error)) if isinstance(error, Unsafe) else OutputOff())
+        # A front that fails must not cost the run its end.
+        with suppress(Exception):
+            if isinstance(error, Unsafe):
+                recorder.tell(OutputUnknown(str(error)))
+            elif self._firing:
+                recorder.tell(OutputOff())
         if self._firing is None:
             recorder.start(self._header)
         try:

@@ -17,6 +17,7 @@ from hil.gui.plots.trace import GrowingTrace, Trace
 from hil.records.files import read_record
 from hil.results.model import Chart, ShotResults
 from hil.results.traces import ERROR, UNCOMPENSATED_ERROR, load_traces
+from hil.scoring.planes import plane_chart, shot_plane
 from hil.scoring.timing import Accuracy
 from hil.signals import COMPENSATED, FLUX, INTEGRATOR, PRIMARY, SECONDARY, TERTIARY, VOLTAGE, Samples, Signals
 from relay_under_test.settings import RelaySettings
@@ -43,6 +44,7 @@ class Scene:
     """By quantity: how far a trace that is still growing will reach."""
     loops: dict[str, Chart] = field(default_factory=dict)
     curve: Chart | None = None
+    plane: Chart | None = None
     accuracy: Accuracy = field(default_factory=lambda: Accuracy.model_validate({}))
     message: str = ""
 
@@ -57,7 +59,7 @@ class Scene:
             self.loops[name] = flux_loop(channels[PRIMARY] - channels[SECONDARY], channels[FLUX])
 
 
-def preview_scene(signals: Signals) -> Scene:
+def preview_scene(signals: Signals, settings: RelaySettings | None = None) -> Scene:
     start_ms, step_ms = -1e3 * signals.inception_s, 1e3 / signals.rate_hz
     scene = Scene((start_ms, start_ms + 1e3 * signals.duration_s))
     groups: dict[str, dict[str, Samples]] = defaultdict(dict)
@@ -75,6 +77,8 @@ def preview_scene(signals: Signals) -> Scene:
                 channels[error] = 100 / signals.reference_peak_a * (channels[current] - channels[PRIMARY])
                 channels[error][: math.ceil(signals.inception_s * signals.rate_hz)] = np.nan
         scene.add_group(group, start_ms, step_ms, channels)
+    if settings and groups:
+        scene.plane = plane_chart(start_ms + 1e3 * signals.time_s, groups, scene.span_ms[1], settings)
     return scene
 
 
@@ -94,6 +98,7 @@ def stored_scene(shot: ShotResults, folder: Path, accuracy: Mapping[str, Any] | 
         scene.message = f"No waveforms for shot {shot.number}: {error}"
         return scene
 
+    scene.plane = shot_plane(shot, traces)
     start_ms, end_ms = float(traces.time_ms[0]), float(traces.time_ms[-1])
     length_ms = end_ms - start_ms
     # A relay that trips early ends its shot before the ideal trip.

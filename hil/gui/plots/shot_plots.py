@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,7 +28,7 @@ from hil.gui.plots.scope import Scope
 from hil.gui.plots.side_charts import time_current
 from hil.gui.theme import label
 from hil.reports.palette import SERIES
-from hil.results.model import Chart, ShotResults
+from hil.results.model import ShotResults
 from hil.scoring.timing import Accuracy
 from hil.signals import FLUX, Signals
 from relay_under_test.settings import RelaySettings
@@ -57,7 +56,6 @@ class ShotPlots(QWidget):
         self.charts: list[ChartView] = []
         self._side, self._splitter = QWidget(), QSplitter()
         self._side_layout = QVBoxLayout(self._side)
-        self._extra: tuple[Chart, ...] = ()
         self._charts_chosen = False
         self._live: LiveFeed | None = None
         self._planned: tuple[RelaySettings, float | None] | None = None
@@ -84,7 +82,7 @@ class ShotPlots(QWidget):
         return self._reader.busy or self._frame.isActive() or self._charts_due.isActive()
 
     def show_preview(self, signals: Signals, settings: RelaySettings | None = None) -> None:
-        self._begin(preview_scene(signals))
+        self._begin(preview_scene(signals, settings))
         self._planned = (settings, fault_current_a(signals.reference_peak_a)) if settings else None
 
     def begin_live(self, programme: Programme) -> None:
@@ -113,10 +111,6 @@ class ShotPlots(QWidget):
     def clear(self) -> None:
         self.scope.zoomed = False
         self._begin(Scene())
-
-    def set_extra_charts(self, charts: Sequence[Chart]) -> None:
-        self._extra = tuple(charts)
-        self._draw_charts()
 
     def export_picture(self, path: str | Path) -> None:
         self._draw_charts()
@@ -237,7 +231,7 @@ class ShotPlots(QWidget):
         scene, planned = self.scope.shown, self._planned
         loop = scene.loops.get(self.scope.group)
         curve = time_current(planned[0], self._accuracy, planned[1]) if planned else scene.curve
-        charts = [chart for chart in (loop, curve, *self._extra) if chart]
+        charts = [chart for chart in (loop, scene.plane or curve) if chart]
         while len(self.charts) < len(charts):
             self.charts.append(ChartView())
             self._side_layout.addWidget(self.charts[-1], 1)

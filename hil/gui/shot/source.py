@@ -12,8 +12,8 @@ from PySide6.QtWidgets import QWidget
 
 from hil.gui.background import Latest
 from hil.scoring.offline import aligned
-from hil.signals import COMPENSATED, Signals, Stimulus
-from relay_under_test.compensation.methods import build
+from hil.signals import COMPENSATED, Signals, Stimulus, prefixes_of
+from relay_under_test.compensation.methods import METHODS, build
 from relay_under_test.settings import RelaySettings
 
 _SAMPLES_PER_CYCLE = 128
@@ -52,5 +52,8 @@ def simulate(stimulus: Stimulus, settings: RelaySettings) -> Signals:
     nameplate = stimulus.nameplate()
     if nameplate is None or settings.method == "none":
         return signals
-    estimate = aligned(build(settings, nameplate, signals.rate_hz), signals.channels)
-    return replace(signals, channels={**signals.channels, COMPENSATED: estimate})
+    channels = dict(signals.channels)
+    for ct in prefixes_of(signals.channels):
+        own = {name: signals.channels[ct + name] for name in METHODS[settings.method].needs}
+        channels[ct + COMPENSATED] = aligned(build(settings, nameplate, signals.rate_hz), own)
+    return replace(signals, channels=channels)
