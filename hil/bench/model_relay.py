@@ -8,7 +8,9 @@ from hil.bench.relay import Telemetry, twin_details
 from hil.bench.rig import Rig
 from hil.errors import BadInput
 from hil.results.model import Equipment
+from hil.signals import SECONDARY, quantity_of
 from relay_under_test.protection.relay import RelayModel
+from relay_under_test.settings import Differential, Distance, RelaySettings
 
 
 class ModelRelay:
@@ -24,16 +26,23 @@ class ModelRelay:
         self._model: RelayModel | None = None
 
     def prepare(self, programme: Programme, seed: int) -> None:
+        self._power_up(programme, programme.settings, seed)
+
+    def attach(self, programme: Programme) -> None:
+        # A shot that measures the bench need not have the channels of elements 21 and 87.
+        off = {"distance": Distance(), "differential": Differential()}
+        self._power_up(programme, programme.settings.model_copy(update=off), seed=0)
+
+    def _power_up(self, programme: Programme, settings: RelaySettings, seed: int) -> None:
+        currents = [name for name in programme.routes if quantity_of(name) == SECONDARY]
+        groups = [name.removesuffix(SECONDARY) for name in currents]
         try:
             self._model = RelayModel(
-                programme.settings, programme.nameplate, programme.rate_hz, self._entry.twin, seed
+                settings, programme.nameplate, programme.rate_hz, self._entry.twin, seed, groups
             )
         except ValueError as error:
             raise BadInput(f"shot '{programme.shot.label}' was refused by the relay: {error}") from None
         self._rig.connect(self._model, programme.routes, seed)
-
-    def attach(self, programme: Programme) -> None:
-        self.prepare(programme, seed=0)
 
     def poll(self, keep: bool) -> None:
         if self._model and not keep:

@@ -1,4 +1,4 @@
-"""The full-cycle Fourier filter."""
+"""Full-cycle phasor filters."""
 
 from __future__ import annotations
 
@@ -43,3 +43,36 @@ def _slide(
             slot, sliding, fresh = 0, fresh, 0j
         phasors[n] = sliding
     return slot, sliding, fresh
+
+
+class CosineFilter:
+    """The same phasor from the cosine sum alone, now and a quarter cycle ago. It rejects decaying offsets."""
+
+    def __init__(self, samples_per_cycle: int) -> None:
+        if samples_per_cycle % 4:
+            raise ValueError(
+                f"the cosine filter needs samples_per_cycle to be a multiple of 4, not {samples_per_cycle}"
+            )
+        self._fourier = FourierFilter(samples_per_cycle)
+        self._turns = np.exp(2j * np.pi * np.arange(samples_per_cycle) / samples_per_cycle)
+        self._earlier = Delay(samples_per_cycle // 4)
+        self._slot = 0
+
+    def process(self, samples: NDArray[np.float64]) -> NDArray[np.complex128]:
+        turns = self._turns[np.arange(self._slot, self._slot + len(samples)) % len(self._turns)]
+        self._slot = (self._slot + len(samples)) % len(self._turns)
+        cosine = (self._fourier.process(samples) * turns).real
+        phasors: NDArray[np.complex128] = (cosine + 1j * self._earlier.process(cosine)) * turns.conj()
+        return phasors
+
+
+class Delay:
+    """Gives each sample a fixed number of samples later, and zeros until then."""
+
+    def __init__(self, samples: int) -> None:
+        self._held = np.zeros(samples)
+
+    def process(self, samples: NDArray[np.float64]) -> NDArray[np.float64]:
+        joined = np.concatenate((self._held, samples))
+        self._held = joined[len(samples) :]
+        return joined[: len(samples)]
