@@ -20,9 +20,14 @@ if TYPE_CHECKING:
     from hil.power.ct import CT as CT
     from hil.power.ct import load_ct as load_ct
     from hil.power.fault import Fault as Fault
+    from hil.power.network import LineFault as LineFault
+    from hil.power.network import Network as Network
+    from hil.power.network_case import NetworkCase as NetworkCase
+    from hil.power.phasors import Phasors as Phasors
     from hil.power.states import Chain as Chain
     from hil.power.states import State as State
     from hil.power.states import States as States
+    from hil.power.through_case import ThroughCase as ThroughCase
     from hil.records.replay import Replay as Replay
     from hil.records.replay import load_replay as load_replay
     from hil.results.model import Chart as Chart
@@ -44,6 +49,10 @@ _EXPORTS = {
     "hil.power.case": ("Case", "load_case"),
     "hil.power.ct": ("CT", "load_ct"),
     "hil.power.fault": ("Fault",),
+    "hil.power.network": ("LineFault", "Network"),
+    "hil.power.network_case": ("NetworkCase",),
+    "hil.power.phasors": ("Phasors",),
+    "hil.power.through_case": ("ThroughCase",),
     "hil.power.states": ("Chain", "State", "States"),
     "hil.records.replay": ("Replay", "load_replay"),
     "hil.results.model": ("Chart", "Series"),

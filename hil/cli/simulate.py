@@ -14,7 +14,7 @@ def simulate(
         Path, typer.Option("--out", help="The file to write: .csv, or .cfg or .cff for COMTRADE.")
     ],
 ) -> None:
-    """Compute a fault through a CT and write its waveforms."""
+    """Compute a fault through a CT, or on a network, and write its waveforms."""
     from hil.power.case import load_case
     from hil.records.files import files_written, signals_record, write_record
     from hil.records.table import write_table

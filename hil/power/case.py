@@ -8,15 +8,15 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from hil.errors import BadInput
 from hil.inputs.toml import read_toml
 from hil.inputs.validation import Value, validated
 from hil.power.clock import sample_count
 from hil.power.ct import CT
 from hil.power.fault import Fault
+from hil.power.network_case import SAMPLES_PER_CYCLE, NetworkCase
 from hil.signals import Signals
 from relay_under_test.nameplate import Nameplate
-
-SAMPLES_PER_CYCLE = 128
 
 
 class Case(Value):
@@ -58,7 +58,12 @@ class Case(Value):
         return {"frequency_hz": self.frequency_hz, **fault, **self.ct.describe()}
 
 
-def load_case(path: str | Path) -> Case:
-    """Read a case file, and the CT file it names, if any."""
+def load_case(path: str | Path) -> Case | NetworkCase:
+    """Read a case file, and the CT file it names, if any. One with a [network] is a NetworkCase."""
     path = Path(path)
-    return validated(Case, read_toml(path), str(path), context={"folder": path.parent})
+    values, context = read_toml(path), {"folder": path.parent}
+    if "network" in values:
+        return validated(NetworkCase, values, str(path), context)
+    if isinstance(fault := values.get("fault"), dict) and (keys := sorted({"kind", "location"} & set(fault))):
+        raise BadInput(f"{path}: fault.{keys[0]}: is for a fault on a line, which needs a [network] table")
+    return validated(Case, values, str(path), context)
