@@ -39,9 +39,16 @@ Remanence = Annotated[float, Param("Share of the saturation flux", ge=-1, le=1)]
 
 DEFAULT_LINE = "radial"
 DEFAULT_CT = "5P20 30VA 600/1"
+# Leads and a numerical relay, far below the rated 30 Ω: that margin is what carries the DC offset.
+DEFAULT_BURDEN_OHM = 2.0
 # Long enough for the relay's filters and its voltage memory to fill.
 PREFAULT_S = 0.06
 WINDOW_S = 0.1
+RATED_PHASE_V = 110 / math.sqrt(3)
+# Nearer the edge, operate times grow without bound even through an ideal CT.
+TIMED_UP_TO_PCT = 80.0
+# By how much each loop's source voltage lags phase A's.
+_LAG_DEG: dict[Kind, int] = {"AG": 0, "BG": 120, "CG": -120, "AB": -30, "BC": 90, "CA": -150}
 # A relay may finish a trip this long after the current stops.
 _OVERSHOOT_MS = 50.0
 
@@ -120,14 +127,16 @@ class Protected:
         case = self.case(position_pct, kind, remanence, inception_deg=inception_deg, **fault)
         return Shot(label, case, self.settings, ideal_ct=ideal_ct)
 
-    def no_offset_deg(self, position_pct: float, kind: Kind = "AG") -> float:
-        """About the inception angle at which a fault's current has no DC offset."""
-        return round(math.degrees(cmath.phase(self.network.line_z1_ohm)))
+    def without_offset(self, kind: Kind = "AG") -> tuple[Kind, float]:
+        """A fault in one of this type's loops, and about the inception angle that gives it no DC offset."""
+        loop = next(each for each in _LAG_DEG if kind.startswith(each))
+        line_ohm = self.network.line_z1_ohm * (1 + self.network.k0 if "G" in loop else 1)
+        return loop, round(math.degrees(cmath.phase(line_ohm))) + _LAG_DEG[loop]
 
 
 def set_k0(settings: RelaySettings) -> complex:
     distance = settings.distance
-    return 0j if distance.loops == "single" else cmath.rect(distance.k0, math.radians(distance.k0_angle_deg))
+    return 0j if distance.loops != "six" else cmath.rect(distance.k0, math.radians(distance.k0_angle_deg))
 
 
 def protected_line(
@@ -141,7 +150,7 @@ def protected_line(
     """From a procedure's parameters. `ct` is its own parameter of that name, which the run shares."""
     require_distance(run)
     network, own_ct, neutral_ohm = _read_line(run, line)
-    chosen = run.ct if ct else own_ct or load_ct(DEFAULT_CT)
+    chosen = run.ct if ct else own_ct or load_ct(DEFAULT_CT).with_burden(DEFAULT_BURDEN_OHM)
     protected = protect(run, network, chosen.with_burden(burden_ohm), reach_pct / 100, neutral_ohm)
     if not 0.05 <= protected.reach() <= 1.2:
         raise BadInput(
@@ -149,25 +158,41 @@ def protected_line(
             f"{100 * protected.reach():.0f} % of '{line}' through this CT; give the line and the CT that "
             "the relay is set for"
         )
+    if not protected.network.radial and protected.reach() > 0.9 * (1 + network.next_line):
+        raise BadInput(
+            f"line: zone 1 covers {100 * protected.reach():.0f} % of '{line}', and the far source's infeed "
+            "would hide an overreach; keep to 90 %, or give the network a next_line"
+        )
     return protected.with_sir(sir) if sir else protected
 
 
-def protect(run: Run, network: Network, ct: CT, reach: float = 0.8, neutral_ohm: float = 0.0) -> Protected:
-    """Set the relay for a line, unless its zone 1 is stated. One loop leaves out the far source."""
-    single = is_single_loop(run)
-    if single:
-        network = network.model_copy(update={"radial": True})
-    protected = Protected(network, ct, zone1_alone(run), single, neutral_ohm)
+def protect(
+    run: Run,
+    network: Network,
+    ct: CT,
+    reach: float = 0.8,
+    neutral_ohm: float = 0.0,
+    single_loop: bool | None = None,
+) -> Protected:
+    """Set the relay for a line, unless its zone 1 is stated. One loop leaves out the far source and load."""
+    single = is_single_loop(run) if single_loop is None else single_loop
+    if single and network.far_end_ohm is not None:
+        far_end = [key for key in Network.model_fields if key.startswith(("far_", "load_"))]
+        network = Network(**network.model_dump(exclude={"preset", *far_end}) | {"radial": True})
+    loops = {"loops": "single"} if single else {}
+    protected = Protected(network, ct, zone1_alone(run, **loops), single, neutral_ohm)
     if is_stated(run):
         return protected
-    line_ohm = protected.secondary_ohm(network.line_z1_ohm) * (1 + network.k0 if single else 1)
-    k0 = 0j if single else network.k0
+    folded = protected.settings.distance.loops != "six"
+    line_ohm = protected.secondary_ohm(network.line_z1_ohm) * (1 + network.k0 if folded else 1)
+    k0 = 0j if folded else network.k0
     settings = zone1_alone(
         run,
         angle_deg=min(90.0, round(math.degrees(cmath.phase(line_ohm)), 2)),
         k0=round(abs(k0), 4),
         k0_angle_deg=round(math.degrees(cmath.phase(k0)), 2),
         zone1={"reach_ohm": float(f"{reach * abs(line_ohm):.5g}")},
+        **loops,
     )
     return replace(protected, settings=settings)
 
@@ -198,8 +223,6 @@ def zone1_alone(run: Run, **distance: Any) -> RelaySettings:
         return run.settings
     off = {"enabled": False}
     distance |= {"enabled": True, "zone2": {"reach_ohm": 0}, "zone3": {"reach_ohm": 0}}
-    if is_single_loop(run):
-        distance["loops"] = "single"
     return run.settings_with(distance=distance, instantaneous=off, time_overcurrent=off, differential=off)
 
 
@@ -244,6 +267,12 @@ def expect_zone1(run: Run, result: Result, cycles: float = 2.0, later_ms: float 
     return result.expect_trip(latest_ms(run, settings, cycles) + later_ms, after_ms=earliest_ms)
 
 
+def expect_no_zone1(result: Result) -> bool:
+    """No trip while the fault lasts: the end of an injection is a transient that no line would give."""
+    result.check("operate_time_ms", result.operate_time_ms)
+    return result.check("false_trips", int(result.operate_time_ms is not None), high=0, expected=0)
+
+
 def describe(run: Run, protected: Protected) -> None:
     """Put the line, the CT and the settings in the report."""
     network, ct, distance = protected.network, protected.ct, protected.settings.distance
@@ -277,7 +306,7 @@ def _read_line(run: Run, line: str) -> tuple[Network, CT | None, float]:
             f"line: {line} is at {case.frequency_hz:g} Hz and the relay at {run.settings.frequency_hz:g} Hz; "
             "set the relay's frequency_hz"
         )
-    return case.network, case.ct, case.neutral_ohm
+    return case.network, case.ct if "ct" in case.model_fields_set else None, case.neutral_ohm
 
 
 def _cause(error: ValueError) -> str:

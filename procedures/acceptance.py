@@ -3,6 +3,7 @@ from __future__ import annotations
 from typing import Annotated
 
 from hil import Param, Run
+from procedures._distance_acceptance import distance_acceptance, planned_distance
 from procedures.ct_saturation import (
     BURDENS,
     INCEPTIONS_DEG,
@@ -33,11 +34,13 @@ def acceptance(
     multiples: Multiples = MULTIPLES,
     multiples_50: Multiples50 = MULTIPLES_50,
 ) -> None:
-    """A lab's acceptance test: pickup, timing, transient overreach, then CT saturation."""
+    """A lab's acceptance test: pickup, timing, transient overreach, distance, then CT saturation."""
     # The heaviest shots come last: have them refused, if they must be, before anything is injected.
     planned_timing(run, multiples, multiples_50)
     planned_faults(run, currents_a, burdens_ohm, inceptions_deg)
+    distance = planned_distance(run)
     pickup(run, repeats)
     overcurrent_timing(run, multiples, multiples_50)
     transient_overreach(run)
+    distance_acceptance(run, distance)
     ct_saturation(run, currents_a, burdens_ohm, inceptions_deg)

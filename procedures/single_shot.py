@@ -3,8 +3,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated
 
-from hil import BadInput, Param, Run, load_case
+from hil import BadInput, NetworkCase, Param, Run, load_case
 from procedures._faults import PAPER_RESISTIVE_PCT, judge_fault, with_reference
+from procedures._line_fault import fire_line_fault
 
 
 def single_shot(
@@ -20,5 +21,8 @@ def single_shot(
         raise BadInput(
             f"ct: {case} has its own CT, {fault.ct.name}; to test {ct}, name it in that file's [ct]"
         )
-    ideal, real = run.fire_all(with_reference(case.stem if case else "4 times rated current", fault))
+    label = case.stem if case else "4 times rated current"
+    if isinstance(fault, NetworkCase):
+        return fire_line_fault(run, label, fault, max_delay_ms, max_error_pct)
+    ideal, real = run.fire_all(with_reference(label, fault))
     judge_fault(run, fault, ideal, real, max_delay_ms, max_error_pct)
