@@ -119,8 +119,8 @@ class Checks:
             current_a = shot.stimulus.fault.current_a / self.run.ct.ratio
             result.expect_timing(self.run.timing(current_a, result.settings, offset=True))
 
-    def elements_in_saturation(self) -> None:
-        """A good stream does not show that the elements use it. Here, the CT's own current is too small."""
+    def steady_saturation(self) -> tuple[Case, float]:
+        """A fault with no offset that saturates the CT in every half cycle, and its secondary current."""
         run = self.run
         current_a = 10 * run.ct.rated_secondary_a
         saturating_v = math.tau * run.settings.frequency_hz * run.ct.nameplate().saturation_flux_wb
@@ -128,6 +128,12 @@ class Checks:
         case = run.case(
             current_a * run.ct.ratio, offset=0, duration_s=0.12, burden_ohm=burden_ohm, burden_h=0
         )
+        return case, current_a
+
+    def elements_in_saturation(self) -> None:
+        """A good stream does not show that the elements use it. Here, the CT's own current is too small."""
+        run = self.run
+        case, current_a = self.steady_saturation()
         for multiple in (1.05, 0.95):
             # The delay outlasts the first cycle, in which the CT has yet to saturate.
             fast = {"enabled": True, "pickup_a": current_a / multiple, "delay_s": 0.05}

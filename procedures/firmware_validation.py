@@ -3,12 +3,24 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Annotated
 
-from hil import BadInput, Param, Result, Run, Shot
+from hil import BadInput, Case, Param, Result, Run, Shot
 from procedures._elements import PREFAULT_S, pulse
 from procedures._firmware_checks import Checks
+from procedures._firmware_distance import WithVoltage, check_distance
 
 CYCLES_PER_INSTRUCTION = 1.5
 KB = 1024
+_UNUSUAL_DISTANCE = {
+    "enabled": True,
+    "loops": "single",
+    "angle_deg": 67,
+    "polarisation": "self",
+    "filter": "cosine",
+    "min_current_a": 0.31,
+    "zone1": {"reach_ohm": 5.3, "delay_s": 0.011},
+    "zone2": {"reach_ohm": 9.7, "delay_s": 0.23},
+    "zone3": {"reach_ohm": 2.9, "delay_s": 0.71, "reverse": True},
+}
 
 
 def firmware_validation(
@@ -49,6 +61,8 @@ def firmware_validation(
     with run.section("Operate times", "Every curve and reset, against its closed form."):
         checks.operate_times()
         checks.start_and_dropout()
+    with run.section("Distance", "Reach, direction and zone timers of the mho, and its reach in saturation."):
+        check_distance(checks)
     with run.section("Load", "The largest load causes neither a start nor a trip."):
         checks.load()
     with run.section("Second fault", "The compensator and the trip must be ready again."):
@@ -73,6 +87,7 @@ def _identity(run: Run, result: Result) -> None:
     identity, image = run.firmware.identity, run.firmware.image
     rows = [("Name", identity.name), ("Board", identity.board), ("Build hash", identity.build_hash)]
     rows += [("Methods", ", ".join(identity.methods)), ("ELF SHA-256", image.sha256 if image else "no file")]
+    rows += [("Elements", ", ".join(identity.elements) or "not reported")]
     run.table("Firmware", ("", ""), rows)
     result.check("samples_per_cycle", identity.samples_per_cycle, low=128, high=128)
     if image is None:
@@ -96,6 +111,7 @@ def _settings(run: Run, result: Result) -> None:
         instantaneous={"enabled": False, "pickup_a": 7.3, "delay_s": 0.13},
         time_overcurrent={"pickup_a": 1.9, "curve": "ieee-very", "time_multiplier": 0.37, "delay_s": 0.59}
         | {"reset": "inverse", "reset_s": 4.1},
+        distance=_UNUSUAL_DISTANCE if "distance" in run.firmware.identity.elements else {},
     )
     changed = [
         name for each in (run.settings, unusual) for name in run.firmware.changed_in_round_trip(each, run.ct)
@@ -109,6 +125,12 @@ def _settings(run: Run, result: Result) -> None:
 
 def _deadline(checks: Checks, max_load_pct: float) -> None:
     shot, _ = checks.faults()[2]
+    assert checks.run.firmware
+    if "distance" in checks.run.firmware.identity.elements:
+        # A voltage arms the zones, so that they do all their work.
+        assert isinstance(shot.stimulus, Case)
+        loaded = WithVoltage(shot.stimulus, 1 / checks.run.ct.rated_secondary_a)
+        shot = replace(shot, stimulus=loaded, settings=checks.run.settings_with(distance=_UNUSUAL_DISTANCE))
     result = checks.fire(replace(shot, label="Heavy fault", count_instructions=True))
     health, note = result.probes["health"], "By the board's cycle counter."
     cycles = health.get("worst_cycles")
@@ -116,7 +138,6 @@ def _deadline(checks: Checks, max_load_pct: float) -> None:
         result.check("worst_sample_instructions", instructions)
         cycles = CYCLES_PER_INSTRUCTION * instructions
         note = f"An estimate, at {CYCLES_PER_INSTRUCTION} cycles an instruction."
-    assert checks.run.firmware
     period = checks.run.firmware.identity.cpu_hz / (128 * result.settings.frequency_hz)
     if cycles is None:
         result.not_applicable("worst_sample_load_pct", "This bench counts no cycles; bench 'firmware' does.")

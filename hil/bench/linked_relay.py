@@ -23,10 +23,26 @@ def begin_shot(link: Link, identity: Identity, programme: Programme, configured:
         raise BadInput(f"frequency_hz: the firmware is rated for 50 or 60 Hz, not {settings.frequency_hz:g}")
     if len(METHODS[settings.method].needs) > 1 and not programme.nameplate.curve_flux_wb:
         raise BadInput(f"shot '{label}' was refused: method '{settings.method}' needs the CT's curve")
+    if lack := _lack(identity, programme):
+        raise BadInput(f"{lack}; use bench 'model'")
     if not configured:
         link.configure(settings, programme.nameplate)
     link.reset()
     link.start_stream()
+
+
+def _lack(identity: Identity, programme: Programme) -> str | None:
+    """A setting that the link cannot carry must not be silently without effect."""
+    distance = programme.settings.distance
+    if programme.settings.differential.enabled:
+        return "differential.enabled: the firmware measures one current, and has no element 87"
+    if not distance.enabled:
+        return None
+    if "distance" not in identity.elements:
+        return "distance.enabled: this firmware has no element 21"
+    if distance.loops != "single":
+        return f"distance.loops: the firmware has 'single', not '{distance.loops}'"
+    return "distance.adaptive: the firmware has no adaptive mho" if distance.adaptive else None
 
 
 def follow_shot(link: Link, keep: bool) -> None:

@@ -33,6 +33,8 @@ class Identity:
     methods: tuple[str, ...]
     samples_per_cycle: int
     cpu_hz: int
+    elements: tuple[str, ...] = ()
+    """Such as "distance". Empty for a firmware that does not say, which has 50 and 51 alone."""
 
 
 @dataclass(frozen=True)
@@ -83,9 +85,16 @@ def identity_of(payload: bytes) -> Identity:
     texts = payload[struct.calcsize(_IDENTITY) :].decode(errors="replace").split("\0")
     if len(texts) < 4:
         raise LinkError("the relay's identity lacks its name, board or methods")
-    name, board, methods = texts[:3]
+    name, board, methods, elements = texts[:4]
     return Identity(
-        VERSION, name, board, build_hash.hex(), tuple(methods.split(",")), samples_per_cycle, cpu_hz
+        VERSION,
+        name,
+        board,
+        build_hash.hex(),
+        tuple(methods.split(",")),
+        samples_per_cycle,
+        cpu_hz,
+        tuple(filter(None, elements.split(","))),
     )
 
 

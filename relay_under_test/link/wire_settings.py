@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import struct
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import MISSING, Field, dataclass, field, fields, replace
 from typing import Any, Self
 
 from relay_under_test.link.errors import LinkError
@@ -18,14 +18,19 @@ _CURVES = (
     *("ieee-moderately", "ieee-very", "ieee-extremely"),
 )
 _RESETS = ("instant", "definite", "inverse")
+_POLARISATIONS = ("memory", "self")
+_FILTERS = ("fourier", "cosine")
 _SWITCH = (False, True)
 _NO_SUCH_CODE = 0xFFFFFFFF
 _DEFAULT_FAULT_MULTIPLE = 20
 _RECORD = struct.Struct("<HH")
 
 
-def _setting(number: int, choices: tuple[object, ...] = (), table: bool = False) -> Any:
-    return field(metadata={"id": number, "choices": choices, "table": table})
+def _setting(
+    number: int, choices: tuple[object, ...] = (), table: bool = False, default: Any = MISSING
+) -> Any:
+    """One with a default is one that an older firmware may lack."""
+    return field(default=default, metadata={"id": number, "choices": choices, "table": table})
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,20 @@ class WireSettings:
     range_voltage_v: float = _setting(55)
     curve_flux_wb: tuple[float, ...] = _setting(64, table=True)
     curve_current_a: tuple[float, ...] = _setting(65, table=True)
+    distance_enabled: bool = _setting(80, _SWITCH, default=False)
+    distance_angle_deg: float = _setting(81, default=80.0)
+    distance_polarisation: str = _setting(82, _POLARISATIONS, default="memory")
+    distance_filter: str = _setting(83, _FILTERS, default="fourier")
+    distance_min_current_a: float = _setting(84, default=0.2)
+    distance_zone1_reach_ohm: float = _setting(88, default=8.0)
+    distance_zone1_delay_s: float = _setting(89, default=0.0)
+    distance_zone1_reverse: bool = _setting(90, _SWITCH, default=False)
+    distance_zone2_reach_ohm: float = _setting(92, default=0.0)
+    distance_zone2_delay_s: float = _setting(93, default=0.3)
+    distance_zone2_reverse: bool = _setting(94, _SWITCH, default=False)
+    distance_zone3_reach_ohm: float = _setting(96, default=0.0)
+    distance_zone3_delay_s: float = _setting(97, default=0.6)
+    distance_zone3_reverse: bool = _setting(98, _SWITCH, default=False)
 
     def __post_init__(self) -> None:
         for each in fields(self):
@@ -68,13 +87,11 @@ class WireSettings:
 
     @classmethod
     def of(cls, settings: RelaySettings, nameplate: Nameplate) -> Self:
-        values = dict(vars(nameplate))
-        for name, value in settings.model_dump().items():
-            is_element = isinstance(value, dict)
-            values |= {f"{name}_{key}": part for key, part in value.items()} if is_element else {name: value}
+        unused = set() if settings.distance.enabled else {"distance"}
+        values = vars(nameplate) | _flattened(settings.model_dump(exclude=unused))
         values["max_fault_a"] = settings.max_fault_a or _DEFAULT_FAULT_MULTIPLE * nameplate.rated_secondary_a
         values["time_overcurrent_reset_s"] = settings.time_overcurrent.reset_time_s
-        return cls(**{each.name: values[each.name] for each in fields(cls)})
+        return cls(**{each.name: values[each.name] for each in fields(cls) if each.name in values})
 
 
 _FIELDS = {each.metadata["id"]: each for each in fields(WireSettings)}
@@ -88,6 +105,8 @@ def encode_settings(settings: WireSettings) -> bytes:
     records = []
     for number, each in _FIELDS.items():
         value = getattr(settings, each.name)
+        if _is_default(each, value):
+            continue  # So a firmware without element 21 takes the rest.
         if choices := each.metadata["choices"]:
             words = struct.pack("<I", choices.index(value) if value in choices else _NO_SUCH_CODE)
         else:
@@ -117,7 +136,9 @@ def decode_settings(payload: bytes) -> WireSettings:
                 (values[each.name],) = struct.unpack("<f", words)
     except struct.error:
         raise LinkError(f"the relay's settings are malformed near byte {at}") from None
-    if missing := [each.name for each in _FIELDS.values() if each.name not in values]:
+    if missing := [
+        each.name for each in _FIELDS.values() if each.name not in values and each.default is MISSING
+    ]:
         raise LinkError(f"the relay's settings lack {', '.join(missing)}")
     return WireSettings(**values)
 
@@ -142,6 +163,9 @@ def invalid_variants(wire: WireSettings) -> dict[str, WireSettings]:
         "time multiplier of 0": {"time_overcurrent_time_multiplier": 0},
         "unknown reset": {"time_overcurrent_reset": "unknown"},
         "reset with no time": {"time_overcurrent_reset": "inverse", "time_overcurrent_reset_s": 0},
+        "negative reach": {"distance_zone2_reach_ohm": -1},
+        "mho angle of 120°": {"distance_angle_deg": 120},
+        "unknown filter": {"distance_filter": "unknown"},
         "negative core loss": {"core_loss_siemens": -0.01},
         "range of 0": {"range_a": 0},
         "compensator with no table": {"method": "tertiary", **table((), ())},
@@ -154,6 +178,18 @@ def invalid_variants(wire: WireSettings) -> dict[str, WireSettings]:
         "table too long": table(ramp, ramp),
     }
     return {name: replace(wire, **change) for name, change in changes.items()}
+
+
+def _flattened(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in values.items():
+        flat |= _flattened(value, f"{prefix}{name}_") if isinstance(value, dict) else {prefix + name: value}
+    return flat
+
+
+def _is_default(setting: Field[Any], value: object) -> bool:
+    default = setting.default
+    return value == (_single(default) if isinstance(default, float) else default)
 
 
 def _single(value: float) -> float:

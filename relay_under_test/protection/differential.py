@@ -9,12 +9,14 @@ from relay_under_test.protection.security import SECURITY_CYCLES, Flags, SecureT
 from relay_under_test.settings import Differential
 
 ENDS = ("X.", "Y.")
+_SETTLING_CYCLES = 1.25
 
 
 class PercentageDifferential:
     def __init__(self, settings: Differential, samples_per_cycle: int) -> None:
         self._settings = settings
-        self._timer = SecureTimer(round(SECURITY_CYCLES * samples_per_cycle))
+        self._fast = SecureTimer(round(SECURITY_CYCLES * samples_per_cycle))
+        self._slow = SecureTimer(round(_SETTLING_CYCLES * samples_per_cycle))
 
     def process(self, x_a: NDArray[np.complex128], y_a: NDArray[np.complex128]) -> tuple[Flags, Flags]:
         """Where it is picked up and where it operates, for the phasors of both currents into the zone."""
@@ -25,5 +27,9 @@ class PercentageDifferential:
             restraint_a = (np.abs(x_a) + np.abs(y_a)) / (2 if settings.restraint == "half-sum" else 1)
         below_a = np.minimum(restraint_a, settings.breakpoint_a)
         sloped_a = (settings.slope1_pct * below_a + settings.slope2_pct * (restraint_a - below_a)) / 100
-        above = np.abs(x_a + y_a) > np.maximum(sloped_a, settings.pickup_a)
-        return self._timer.process(above, above)
+        differential_a = np.abs(x_a + y_a)
+        above = differential_a > np.maximum(sloped_a, settings.pickup_a)
+        # While the filter fills or empties, a point that slope 2 restrains passes over slope 1.
+        clearly = above & (differential_a > settings.slope2_pct / 100 * restraint_a)
+        operated = self._fast.process(clearly, clearly)[1] | self._slow.process(above, above)[1]
+        return operated, operated

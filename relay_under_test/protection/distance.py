@@ -80,7 +80,7 @@ class Mho:
         phasors = np.array([each.process(row) for each, row in rows])
         voltage, current = phasors[: len(self.groups)], phasors[len(self.groups) :]
         # As a dead line's last samples leave the window, their ratio can be any impedance at all.
-        alive = ((np.abs(samples_v) > LIVE_V) | (np.abs(measured_a) > self._dead_a)).any(axis=0)
+        alive = np.logical_or.reduce((np.abs(samples_v) > LIVE_V) | (np.abs(measured_a) > self._dead_a))
 
         memory, ready = np.empty(count, dtype=np.complex128), np.empty(count, dtype=np.bool_)
         reference = (POSITIVE_SEQUENCE[:, None] * voltage).sum(axis=0) if self._is_six else voltage[0]

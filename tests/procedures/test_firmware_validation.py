@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-from hil import Shot, State, States
+from hil import BadInput, RelaySettings, Shot, State, States
 from relay_under_test.firmware.build import SOURCE, build
 from tests.support import bench_with, failures, fire, run_quickly
 
@@ -173,6 +173,20 @@ MUTANTS = {
         "Stream integrity",
         "clock_error_ppm",
     ),
+    "reach 5 % long": (
+        "core/distance.c",
+        ": set->reach_ohm;",
+        ": 1.05f * set->reach_ohm;",
+        "Distance",
+        "false_trips",
+    ),
+    "no voltage memory": (
+        "core/distance.c",
+        "voltage : self->memory_v;",
+        "voltage : voltage;",
+        "Distance",
+        "operate_time_ms",
+    ),
 }
 BREAKDOWNS = {
     "hang": "for (;;) { (void)*(volatile uint32_t *)&driven_pins; }",
@@ -190,6 +204,25 @@ def patched(folder, file, old, new):
 
 def validate(folder, elf):
     return run_quickly("firmware-validation", folder / "run", bench="firmware", firmware=elf)
+
+
+def test_every_faulty_build_can_still_be_made():
+    for file, old, *_ in MUTANTS.values():
+        assert (SOURCE / file).read_text(encoding="utf-8").count(old) == 1, old
+
+
+@pytest.mark.parametrize(
+    ("changes", "setting"),
+    [
+        ({"distance": {"enabled": True}}, "distance.loops"),
+        ({"distance": {"enabled": True, "loops": "single", "adaptive": True}}, "distance.adaptive"),
+        ({"differential": {"enabled": True}}, "differential.enabled"),
+    ],
+)
+def test_what_the_firmware_lacks_is_refused(changes, setting):
+    shot = Shot("tone", States(60, [State(1, 0.02)]), RelaySettings(method="none", **changes))
+    with pytest.raises(BadInput, match=setting):
+        fire(bench_with({}, base="firmware"), shot)
 
 
 def test_the_shipped_firmware_passes_and_the_report_names_the_file(tmp_path):

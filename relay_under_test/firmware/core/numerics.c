@@ -33,3 +33,10 @@ float relay_power_less_one(float base, float exponent)
 {
     return exponential_less_one(exponent * logarithm(base));
 }
+
+float relay_sine_deg(float angle_deg)
+{
+    float x = angle_deg * (3.14159265f / 180), q = x * x;
+    float tail = 1.0f / 5040 - q * (1.0f / 362880 - q * (1.0f / 39916800));
+    return x * (1.0f - q * (1.0f / 6 - q * (1.0f / 120 - q * tail)));
+}

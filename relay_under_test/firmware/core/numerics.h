@@ -28,4 +28,7 @@ static inline float relay_sqrt(float x) { return __builtin_sqrtf(x); }
 /* base^exponent - 1, for a base from 1 to 20 and an exponent up to 2, with no cancellation near 1. */
 float relay_power_less_one(float base, float exponent);
 
+/* For 0 to 90 degrees. */
+float relay_sine_deg(float angle_deg);
+
 #endif

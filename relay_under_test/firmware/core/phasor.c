@@ -22,6 +22,11 @@ static float sine(uint32_t slot)
     return slot % RELAY_SAMPLES_PER_CYCLE < 2 * QUARTER ? size : -size;
 }
 
+relay_phasor relay_turn(uint32_t slot)
+{
+    return (relay_phasor){sine(slot + QUARTER), sine(slot)};
+}
+
 void relay_fourier_init(relay_fourier *self)
 {
     for (uint32_t n = 0; n < RELAY_SAMPLES_PER_CYCLE; n++) {

@@ -21,4 +21,7 @@ relay_phasor relay_fourier_step(relay_fourier *self, float sample);
 
 float relay_magnitude(relay_phasor phasor);
 
+/* The unit phasor that has turned by `slot` samples. */
+relay_phasor relay_turn(uint32_t slot);
+
 #endif

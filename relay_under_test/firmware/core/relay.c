@@ -8,6 +8,7 @@ void relay_init(relay_state *self, const relay_settings *settings)
     relay_fourier_init(&self->current);
     relay_overcurrent_init(&self->instantaneous, &settings->instantaneous, settings->reset_ratio, rate_hz);
     relay_overcurrent_init(&self->time_overcurrent, &settings->time_overcurrent, settings->reset_ratio, rate_hz);
+    relay_distance_init(&self->distance, settings);
 }
 
 void relay_rearm(relay_state *self)
@@ -24,5 +25,8 @@ relay_output relay_step(relay_state *self, const float inputs[RELAY_INPUTS])
     float rms_a = relay_magnitude(relay_fourier_step(&self->current, current_a));
     uint32_t pins = relay_overcurrent_step(&self->instantaneous, rms_a);
     pins |= relay_overcurrent_step(&self->time_overcurrent, rms_a);
+    if (self->settings->distance.enabled) {
+        pins |= relay_distance_step(&self->distance, inputs, self->current.sliding);
+    }
     return (relay_output){current_a, pins};
 }

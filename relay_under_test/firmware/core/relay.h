@@ -1,7 +1,8 @@
-/* The relay: compensator, phasor, elements 50 and 51. It touches no hardware and keeps no global state. */
+/* The relay: compensator, phasor, elements 21, 50 and 51. It touches no hardware and keeps no global state. */
 #ifndef RELAY_RELAY_H
 #define RELAY_RELAY_H
 
+#include "distance.h"
 #include "overcurrent.h"
 #include "phasor.h"
 #include "settings.h"
@@ -12,6 +13,7 @@ typedef struct {
     relay_tertiary tertiary;
     relay_fourier current;
     relay_overcurrent instantaneous, time_overcurrent;
+    relay_distance distance;
 } relay_state;
 
 typedef struct {

@@ -36,6 +36,20 @@ const relay_field relay_fields[] = {
     {55, AT(range[RELAY_VOLTAGE]), RELAY_REAL, TINY, HUGE, 200},
     {CURVE_FLUX, AT(curve_flux_wb), RELAY_TABLE, 0, RELAY_TABLE_POINTS, 0},
     {CURVE_CURRENT, AT(curve_current_a), RELAY_TABLE, 0, RELAY_TABLE_POINTS, 0},
+    {80, AT(distance.enabled), RELAY_CHOICE, 0, 1, 0},
+    {81, AT(distance.angle_deg), RELAY_REAL, 10, 90, 80},
+    {82, AT(distance.polarisation), RELAY_CHOICE, 0, RELAY_POLARISATIONS - 1, RELAY_POLARISATION_MEMORY},
+    {83, AT(distance.filter), RELAY_CHOICE, 0, RELAY_FILTERS - 1, RELAY_FILTER_FOURIER},
+    {84, AT(distance.min_current_a), RELAY_REAL, 0.01f, 1000, 0.2f},
+    {88, AT(distance.zones[0].reach_ohm), RELAY_REAL, 0, 10000, 8},
+    {89, AT(distance.zones[0].delay_s), RELAY_REAL, 0, 600, 0},
+    {90, AT(distance.zones[0].reverse), RELAY_CHOICE, 0, 1, 0},
+    {92, AT(distance.zones[1].reach_ohm), RELAY_REAL, 0, 10000, 0},
+    {93, AT(distance.zones[1].delay_s), RELAY_REAL, 0, 600, 0.3f},
+    {94, AT(distance.zones[1].reverse), RELAY_CHOICE, 0, 1, 0},
+    {96, AT(distance.zones[2].reach_ohm), RELAY_REAL, 0, 10000, 0},
+    {97, AT(distance.zones[2].delay_s), RELAY_REAL, 0, 600, 0.6f},
+    {98, AT(distance.zones[2].reverse), RELAY_CHOICE, 0, 1, 0},
 };
 const uint32_t relay_field_count = sizeof relay_fields / sizeof relay_fields[0];
 

@@ -8,10 +8,14 @@
 #define RELAY_SAMPLES_PER_CYCLE 128u
 #define RELAY_TABLE_POINTS 64u
 #define RELAY_METHOD_NAMES "none,tertiary"
+#define RELAY_ELEMENT_NAMES "instantaneous,time_overcurrent,distance"
+#define RELAY_ZONES 3u
 
 enum { RELAY_I2, RELAY_U3, RELAY_INTEGRATOR, RELAY_VOLTAGE, RELAY_INPUTS };
 enum { RELAY_METHOD_NONE, RELAY_METHOD_TERTIARY, RELAY_METHODS };
 enum { RELAY_RESET_INSTANT, RELAY_RESET_DEFINITE, RELAY_RESET_INVERSE, RELAY_RESETS };
+enum { RELAY_POLARISATION_MEMORY, RELAY_POLARISATION_SELF, RELAY_POLARISATIONS };
+enum { RELAY_FILTER_FOURIER, RELAY_FILTER_COSINE, RELAY_FILTERS };
 enum {
     RELAY_CURVE_DEFINITE,
     RELAY_CURVE_IEC_STANDARD,
@@ -35,6 +39,21 @@ typedef struct {
 } relay_stage;
 
 typedef struct {
+    float reach_ohm; /* the circle's diameter; 0 turns the zone off */
+    float delay_s;
+    uint32_t reverse;
+} relay_zone_settings;
+
+typedef struct {
+    uint32_t enabled;
+    float angle_deg;
+    uint32_t polarisation;
+    uint32_t filter;
+    float min_current_a;
+    relay_zone_settings zones[RELAY_ZONES];
+} relay_distance_settings;
+
+typedef struct {
     uint32_t count;
     float at[RELAY_TABLE_POINTS];
 } relay_table;
@@ -47,6 +66,7 @@ typedef struct {
     float reset_ratio;
     relay_stage instantaneous;
     relay_stage time_overcurrent;
+    relay_distance_settings distance;
     float rated_secondary_a;
     float saturation_flux_wb;
     float core_loss_siemens;
@@ -70,7 +90,7 @@ typedef struct {
 extern const relay_field relay_fields[];
 extern const uint32_t relay_field_count;
 
-/* No compensation, and both elements off. */
+/* No compensation, and all elements off. */
 void relay_settings_default(relay_settings *settings);
 
 /* Each gives the id of a setting that is wrong, or 0. The first is the other two in turn, for a caller

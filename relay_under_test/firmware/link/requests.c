@@ -36,6 +36,7 @@ static bool identity(link_device *self, link_message *reply)
     put_text(reply, self->platform->name);
     put_text(reply, self->platform->board);
     put_text(reply, RELAY_METHOD_NAMES);
+    put_text(reply, RELAY_ELEMENT_NAMES);
     return true;
 }
 

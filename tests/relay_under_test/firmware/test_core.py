@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 from relay_under_test.compensation.methods import build
+from relay_under_test.hardware import RelayHardware
 from relay_under_test.link.client import Link
 from relay_under_test.link.samples import INPUTS
 from relay_under_test.protection.curves import INVERSE_CURVES
+from relay_under_test.protection.distance import Mho
 from relay_under_test.protection.outputs import SyncPin
 from relay_under_test.protection.overcurrent import overcurrent_elements
 from relay_under_test.protection.phasor import FourierFilter
@@ -51,6 +53,37 @@ def assert_as_python(settings, signals):
     for name, level in zip(("start", "trip"), levels, strict=True):
         expected = stream.numbers[np.diff(level, prepend=False)].tolist()
         assert expected
+        assert [event.sample for event in events if event.name == name] == pytest.approx(expected, abs=1)
+
+
+@pytest.mark.parametrize("polarisation", ["memory", "self"])
+@pytest.mark.parametrize("filter_name", ["fourier", "cosine"])
+def test_21_follows_python_through_faults_all_over_the_plane(polarisation, filter_name):
+    zones = {
+        "zone2": {"reach_ohm": 12, "delay_s": 0.02},
+        "zone3": {"reach_ohm": 5, "delay_s": 0.04, "reverse": True},
+    }
+    distance = {
+        "enabled": True,
+        "loops": "single",
+        "polarisation": polarisation,
+        "filter": filter_name,
+        **zones,
+    }
+    off = {"enabled": False}
+    settings = RelaySettings(method="none", instantaneous=off, time_overcurrent=off, distance=distance)
+    random = np.random.default_rng(1)
+    faults = [
+        (random.choice([0, 10, 30, 50]), 5 * np.exp(1j * random.uniform(0, math.tau))) for _ in range(30)
+    ]
+    states = np.array([state for fault in faults for state in ((66, 0), fault, (0, 0))]).repeat(500, axis=0).T
+    voltage, current = (math.sqrt(2) * states * np.exp(1j * np.arange(states.shape[1]) * math.tau / 128)).real
+    stream, events = streamed(settings, {"i2_a": current, "voltage_v": voltage})
+    mho = Mho(settings.distance, rig.NAMEPLATE, RelayHardware(), stream.rate_hz)
+    levels = mho.process(*(stream.channels[name][None] for name in ("voltage_v", "i2_a", "i2_a")))
+    for name, level in zip(("start", "trip"), levels, strict=True):
+        expected = stream.numbers[np.diff(level, prepend=False)].tolist()
+        assert len(expected) > 10
         assert [event.sample for event in events if event.name == name] == pytest.approx(expected, abs=1)
 
 

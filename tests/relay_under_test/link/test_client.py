@@ -23,6 +23,7 @@ from relay_under_test.link.client import (
     open_port,
 )
 from relay_under_test.link.framing import Deframer, Kind, Message, frame
+from relay_under_test.link.replies import identity_of
 from relay_under_test.link.wire_settings import decode_settings, encode_settings
 from relay_under_test.nameplate import Nameplate
 from relay_under_test.settings import Curve, RelaySettings
@@ -216,3 +217,11 @@ def test_over_a_socket_until_the_peer_goes(port):
 def test_a_missing_port_is_named(tmp_path):
     with pytest.raises(LinkError, match="absent cannot be opened"):
         open_port(str(tmp_path / "absent"))
+
+
+def test_a_firmware_without_element_21_is_sent_none_of_its_settings():
+    off = WireSettings.of(RelaySettings(distance={"angle_deg": 70}), NAMEPLATE)
+    records = encode_settings(off)
+    assert records.endswith(struct.pack("<f", NAMEPLATE.curve_current_a[-1]))
+    assert decode_settings(records) == off
+    assert identity_of(bytes(38) + b"name\0board\0none\0").elements == ()
