@@ -16,7 +16,8 @@ from hil.records.saving import save
 def case_text(case: Case, folder: Path | None = None) -> str:
     """It names a CT file only if that is found, unchanged, from `folder`. Else it holds the CT's data."""
     values: dict[str, Any] = case.model_dump(exclude_unset=True, exclude_none=True)
-    ct = case.ct.model_dump(exclude_none=True)
+    plain = {key for key in ("hysteretic", "scale") if getattr(case.ct, key) == CT.model_fields[key].default}
+    ct = case.ct.model_dump(exclude_none=True, exclude=plain)
     ct.pop("data" if folder and _is_found(case.ct, folder) else "file", None)
     return tomli_w.dumps({"frequency_hz": case.frequency_hz, **values, "ct": ct})
 

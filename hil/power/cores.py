@@ -3,12 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from hil.signals import Samples
+
+Points = tuple[tuple[float, float], ...]
+QUARTER_SINE = np.sin((np.arange(1024) + 0.5) * math.pi / 2048)
+# In rated currents. A curve given by a law is straight from here on.
+TOP_OF_CURVE = 128
+
+
+def sine_rms(current_a: Callable[[Samples], Samples], peak: float) -> float:
+    """The rms of an odd function of a sinusoid."""
+    return math.sqrt(np.mean(current_a(peak * QUARTER_SINE) ** 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +51,12 @@ class Curve:
         past = np.abs(flux_wb) - self.flux_wb[piece]
         a, b, c, d = self.coefficients[piece].T
         return np.asarray(np.sign(flux_wb) * (a + past * (b + past * (c + past * d))))
+
+    def flux_at(self, current_a: float) -> float:
+        """Close to the flux that draws this current: each piece is taken as straight."""
+        knots_a = self.current_a(self.flux_wb)
+        beyond_wb = max(0.0, current_a - knots_a[-1]) / self.coefficients[-1, 1]
+        return float(np.interp(current_a, knots_a, self.flux_wb) + beyond_wb)
 
     def points(self, limit: int) -> tuple[Samples, Samples]:
         """Flux and current at up to `limit` points, with every corner among them if there is room."""
@@ -114,3 +131,52 @@ class ArctanCore:
             current_a.append(end_a)
         slopes = 1 / (self.scale_wb * self.per_a * np.cos(angle) ** 2)
         return Curve.through(np.array(flux_wb), np.array(current_a), slopes)
+
+
+@dataclass(frozen=True)
+class PowerCore:
+    """i = linear_a·x + peak_a·x^slope, where x is the flux over the saturation flux."""
+
+    saturation_flux_wb: float
+    peak_a: float
+    slope: float
+    linear_a: float
+    rated_a: float
+
+    @classmethod
+    def drawing(
+        cls, rms_a: float, flux_wb: float, slope: float, linear_rms_a: float, rated_a: float
+    ) -> PowerCore:
+        """The core that draws rms_a in all from a sinusoidal flux of this peak."""
+        line, power = math.sqrt(2) * linear_rms_a * QUARTER_SINE, QUARTER_SINE**slope
+        a, b, c = np.mean(power**2), np.mean(power * line), np.mean(line**2) - rms_a**2
+        peak_a = float((math.sqrt(b * b - a * c) - b) / a)
+        return cls(flux_wb, peak_a, slope, math.sqrt(2) * linear_rms_a, rated_a)
+
+    def curve(self) -> Curve:
+        # A trace of slope keeps the curve rising where the power law is all but zero.
+        linear_a = max(self.linear_a, 1e-6 * self.peak_a)
+        top = max(2.0, TOP_OF_CURVE * self.rated_a / self.peak_a)
+        x = np.concatenate(([0.0], np.geomspace(1e-9, top, 129) ** (1 / self.slope)))
+        current_a = linear_a * x + self.peak_a * x**self.slope
+        slopes = linear_a + self.slope * self.peak_a * x ** (self.slope - 1)
+        x = np.append(x, x[-1] + 0.1 * current_a[-1] / slopes[-1])
+        current_a = np.append(current_a, 1.1 * current_a[-1])
+        return Curve.through(x * self.saturation_flux_wb, current_a, slopes / self.saturation_flux_wb)
+
+
+@dataclass(frozen=True)
+class ScaledCore:
+    """Another core with `factor` times the iron: that much more flux at each current."""
+
+    core: Core
+    factor: float
+
+    @property
+    def saturation_flux_wb(self) -> float:
+        return self.factor * self.core.saturation_flux_wb
+
+    def curve(self) -> Curve:
+        curve = self.core.curve()
+        coefficients = curve.coefficients / self.factor ** np.arange(4)
+        return Curve(self.factor * curve.flux_wb, coefficients, curve.stretch)

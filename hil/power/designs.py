@@ -1,18 +1,16 @@
-"""CTs as they are built, before any burden is connected: the presets, and what a CT file holds."""
+"""CTs as they are built, before any burden is connected."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
-from pydantic import Field, field_validator, model_validator
+import numpy as np
 
-from hil.inputs.validation import Value
-from hil.power.cores import ArctanCore, Core, Curve, PointsCore
+from hil.power.cores import Core, Curve, ScaledCore
 from relay_under_test.nameplate import MAX_CURVE_POINTS, Nameplate
-
-MAX_FILE_POINTS = 2000
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,14 @@ class Design:
     range_u3_v: float
     range_integrator_wb: float
     summary: str = ""
+    winding_h: float = 0.0
+    burden_ohm: float = 2.4
+    """With burden_h, the burden where a case gives none."""
+    burden_h: float = 0.0
+    max_remanence: float = 0.8
+    """What a hysteretic core keeps after deep saturation."""
+    assumed: str = ""
+    """What the user's description left open."""
 
     @cached_property
     def curve(self) -> Curve:
@@ -50,95 +56,44 @@ class Design:
             range_integrator_wb=self.range_integrator_wb,
         )
 
+    @cached_property
+    def loop(self) -> tuple[float, float]:
+        """With hysteresis: the coercive current, and half the flux that it takes to cross the loop."""
+        held, saturation_wb = self.max_remanence, self.core.saturation_flux_wb
+        coercive_a = float(self.curve.current_a(np.array([held * saturation_wb]))[0])
+        return coercive_a, min(held, (1 - held) / 2) * saturation_wb
 
-PRESETS = {
-    "pereira": Design(
-        name="pereira",
-        summary="1 A : 1 A toroid with a tertiary winding, from Pereira, Guerra and da Costa (2012)",
-        rated_primary_a=1.0,
-        rated_secondary_a=1.0,
-        winding_ohm=0.2,
-        core_loss_siemens=0.0083,
-        integrator_tau_s=0.05,
-        core=ArctanCore(0.0664, 6.2, 3.2, tail=((6.0, 0.00086), (11.0, 0.00052), (16.0, 0.00034))),
-        range_a=32.0,
-        range_u3_v=64.0,
-        range_integrator_wb=0.25,
-    ),
-}
-
-
-class CTFile(Value):
-    """The keys of a CT file."""
-
-    name: str = Field(default="custom", min_length=1, max_length=200, description="Shown in reports")
-    rated_primary_a: float = Field(ge=0.01, le=1e6, description="Rated primary current")
-    rated_secondary_a: float = Field(ge=0.01, le=100, description="Rated secondary current")
-    winding_ohm: float = Field(ge=0, le=1000, description="Resistance of the secondary winding")
-    core_loss_siemens: float = Field(default=0.0, ge=0, le=10, description="Conductance across the core")
-    integrator_tau_s: float = Field(default=0.05, ge=1e-3, le=1e6, description="Leak of the u3 integrator")
-    curve: tuple[tuple[float, float], ...] = Field(description="Points as [peak A, peak Wb-turns]")
-    saturation_flux_wb: float | None = Field(default=None, gt=0, description="100 % of remanence")
-    range_a: float | None = Field(default=None, gt=0, le=1e5, description="Full scale of i2")
-    range_u3_v: float | None = Field(default=None, gt=0, le=1e6, description="Full scale of u3")
-    range_integrator_wb: float | None = Field(
-        default=None, gt=0, le=1e4, description="Full scale of the integrator"
-    )
-
-    @field_validator("curve", mode="before")
-    @classmethod
-    def _is_pairs(cls, points: Any) -> Any:
-        if not isinstance(points, list | tuple):
-            raise ValueError("should be a list of [current in A, flux in Wb] points")
-        if len(points) > MAX_FILE_POINTS:
-            raise ValueError(f"has {len(points):,} points, and the limit is {MAX_FILE_POINTS:,}")
-        for number, point in enumerate(points, 1):
-            if not isinstance(point, list | tuple) or len(point) != 2:
-                raise ValueError(f"point {number} should be [current in A, flux in Wb], got {point!r:.80}")
-        return points
-
-    @field_validator("curve")
-    @classmethod
-    def _rises(cls, points: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
-        last_a, last_wb = 0.0, 0.0
-        for number, (current_a, flux_wb) in enumerate(points, 1):
-            if number == 1 and current_a == flux_wb == 0:
-                continue
-            point = f"point {number} ({current_a:g} A, {flux_wb:g} Wb)"
-            if current_a <= last_a or flux_wb <= last_wb:
-                raise ValueError(
-                    f"{point} does not rise from ({last_a:g} A, {last_wb:g} Wb); current and flux must "
-                    "both grow from each point to the next"
-                )
-            inductance_h = (flux_wb - last_wb) / (current_a - last_a)
-            if current_a > 1e6 or not 1e-6 <= flux_wb <= 1e3 or not 1e-8 <= inductance_h <= 1e6:
-                raise ValueError(
-                    f"{point} is out of range: up to 1e6 A, 1e-6 to 1000 Wb, and a slope of 1e-8 to 1e6 H"
-                )
-            last_a, last_wb = current_a, flux_wb
-        if last_wb == 0:
-            raise ValueError("needs at least one point besides the origin")
-        return points
-
-    @model_validator(mode="after")
-    def _saturates_on_the_curve(self) -> Self:
-        top_wb = self.curve[-1][1]
-        if self.saturation_flux_wb is not None and self.saturation_flux_wb > top_wb:
-            raise ValueError(f"saturation_flux_wb lies past the curve's last point, at {top_wb:g} Wb")
-        return self
-
-    def design(self) -> Design:
-        core = PointsCore(self.curve, self.saturation_flux_wb)
-        return Design(
-            name=self.name,
-            rated_primary_a=self.rated_primary_a,
-            rated_secondary_a=self.rated_secondary_a,
-            winding_ohm=self.winding_ohm,
-            core_loss_siemens=self.core_loss_siemens,
-            integrator_tau_s=self.integrator_tau_s,
-            core=core,
-            # Room for 20 times rated current at full offset.
-            range_a=self.range_a or 64 * self.rated_secondary_a,
-            range_u3_v=self.range_u3_v or 640 * core.saturation_flux_wb,
-            range_integrator_wb=self.range_integrator_wb or 2.5 * core.saturation_flux_wb,
+    def scaled(self, factor: float) -> Design:
+        return replace(
+            self,
+            core=ScaledCore(self.core, factor),
+            core_loss_siemens=self.core_loss_siemens / factor,
+            # A smaller core saturates sooner, but its voltage peaks fall only with the root of its size.
+            range_u3_v=self.range_u3_v * math.sqrt(factor),
+            range_integrator_wb=self.range_integrator_wb * factor,
         )
+
+    @classmethod
+    def with_ranges(cls, **keys: Any) -> Design:
+        """With ranges for 20 times rated current, fully offset, into one and a half times its burden."""
+        unset = {"core_loss_siemens": 0.0, "integrator_tau_s": 0.05}
+        design = cls(**unset | keys, range_a=1.0, range_u3_v=1.0, range_integrator_wb=1.0)
+        omega, peak_a = math.tau * 60, 20 * math.sqrt(2) * design.rated_secondary_a
+        resistive_v = peak_a * (design.winding_ohm + 1.5 * design.burden_ohm)
+        inductive_v = peak_a * omega * (design.winding_h + 1.5 * design.burden_h)
+        swing_wb = design.curve.flux_at(2 * peak_a) + design.core.saturation_flux_wb
+        # The voltage rises until the core has swung from one saturation to the other.
+        reached_v = math.sqrt(2 * swing_wb * omega * resistive_v + inductive_v**2)
+        unsaturated_v = resistive_v + math.hypot(resistive_v, inductive_v)
+        leaked_wb = resistive_v * design.integrator_tau_s + unsaturated_v / omega
+        return replace(
+            design,
+            range_a=64 * design.rated_secondary_a,
+            range_u3_v=_rounded_up(max(1.0, min(reached_v, unsaturated_v))),
+            range_integrator_wb=_rounded_up(max(1e-3, min(1.05 * swing_wb, leaked_wb))),
+        )
+
+
+def _rounded_up(value: float) -> float:
+    digits = 1 - math.floor(math.log10(value))
+    return round(math.ceil(value * 10.0**digits) / 10.0**digits, digits)

@@ -58,7 +58,7 @@ def test_the_current_is_continuous_and_has_the_offset_asked_for(offset, load_a, 
 def test_pereira_nameplate():
     plate = CT().nameplate()
     assert plate is load_ct("Pereira").with_burden(1).nameplate()
-    assert list(presets()) == ["pereira"]
+    assert list(presets()) == ["pereira", "psrc-example", "toller", "schettino", "roselli"]
     assert (plate.range_a, plate.range_u3_v, plate.range_integrator_wb) == (32, 64, 0.25)
     assert len(plate.curve_flux_wb) == 64
     assert plate.curve_current_a[-4:] == pytest.approx([3.2, 6, 11, 16])
