@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from hil.errors import BadInput
 from hil.inputs.validation import Value
 from hil.power.clock import sample_count
-from hil.power.ct import CT
+from hil.power.ct import CT, load_ct
 from hil.power.network import LineFault, Network
 from hil.power.network_circuit import Waves, sampled, solve
 from hil.signals import VOLTAGE, Samples, Signals
@@ -31,7 +31,7 @@ class NetworkCase(Value):
     sample_rate_hz: float = Field(default=0.0, ge=1, le=1e8, description="128 samples a cycle if not given")
     network: Network = Network()
     fault: LineFault
-    ct: CT = CT()
+    ct: CT = Field(default_factory=lambda: load_ct("5P20 15VA 600/1"))
     remanence: tuple[_Remanence, _Remanence, _Remanence] | None = Field(
         default=None, description="For phases A, B and C; if not given, the CT's own on phase A alone"
     )

@@ -70,15 +70,16 @@ class ThroughCase(Switching):
             return pieces
         closed, time_s = np.ones(2, dtype=bool), self.clear_after_s
         end_s = self.reclose_s or self.fault.duration_s
-        while closed.any():
-            zero = pieces[-1].mixed(np.eye(2)[closed]).next_zero(time_s, end_s, 1e-8 * abs(fault_a))
+        # An end with no infeed has no current zero to wait for: its load has simply died away.
+        while (waiting := np.flatnonzero(closed & (faulted != 0))).size:
+            zero = pieces[-1].mixed(np.eye(2)[waiting]).next_zero(time_s, end_s, 1e-8 * abs(fault_a))
             if zero is None:
                 break
             time_s = zero[0]
-            closed[np.flatnonzero(closed)[zero[1]]] = False
+            closed[waiting[zero[1]]] = False
             switch(time_s, faulted, closed)
         if self.reclose_s is not None:
-            if closed.any():
+            if waiting.size:
                 raise self.still_flowing()
             switch(self.reclose_s, faulted if self.permanent else loaded)
         return pieces
