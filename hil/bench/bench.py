@@ -35,7 +35,7 @@ class Bench:
         self.operator = operator
         self.calibration: Calibration | None = None
         # In real time, the block is also how long a stop may go unseen.
-        self.block_s = 0.01 if file.real_time else 0.1
+        self.block_s = 0.01 if file.real_time else 0.4 if file.relay.driver == "model" else 0.1
         self._require_wiring_fits()
         self.rate_hz = daq.coerce_rate(file.daq.sample_rate_hz)
         self.guard = Guard(file, daq, amplifiers)

@@ -26,6 +26,8 @@ FADE_S = 0.002
 _FADE_PERIODS = 4
 _LONGEST_FADE_S = 0.01
 _CHECK_BLOCK = 1 << 16
+# Samples either side of a short shot that are kept with it, for sending a channel early.
+_MARGIN = 16
 _RANGE_FIELDS = {
     "i2_a": "range_a",
     "u3_v": "range_u3_v",
@@ -121,6 +123,7 @@ class Programme:
         self.tail = fade + round(QUIET_AFTER_S * rate_hz)
         self.samples = self.end + self.tail
         self.inception_s = self.first / rate_hz + self.signals.inception_s
+        self._whole: dict[str, Samples] = {}
         self.peaks: dict[str, float] = {}
         self.i2t_a2s: dict[str, float] = {}
         for name in self.routes:
@@ -128,6 +131,14 @@ class Programme:
 
     def wanted(self, name: str, start: int, stop: int) -> Samples:
         """A signal over any stretch of the shot: quiet, faded in, itself, faded out, quiet."""
+        if self.samples > _CHECK_BLOCK or start < -_MARGIN or stop > self.samples + _MARGIN:
+            return self._assembled(name, start, stop)
+        if name not in self._whole:
+            self._whole[name] = self._assembled(name, -_MARGIN, self.samples + _MARGIN)
+            self._whole[name].flags.writeable = False
+        return self._whole[name][start + _MARGIN : stop + _MARGIN]
+
+    def _assembled(self, name: str, start: int, stop: int) -> Samples:
         values = self.signals.channels[name]
         block = np.zeros(stop - start)
         for at, part in (

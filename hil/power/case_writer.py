@@ -10,10 +10,11 @@ import tomli_w
 from hil.errors import BadInput
 from hil.power.case import Case
 from hil.power.ct import CT, load_ct
+from hil.power.network_case import NetworkCase
 from hil.records.saving import save
 
 
-def case_text(case: Case, folder: Path | None = None) -> str:
+def case_text(case: Case | NetworkCase, folder: Path | None = None) -> str:
     """It names a CT file only if that is found, unchanged, from `folder`. Else it holds the CT's data."""
     values: dict[str, Any] = case.model_dump(exclude_unset=True, exclude_none=True)
     plain = {key for key in ("hysteretic", "scale") if getattr(case.ct, key) == CT.model_fields[key].default}
@@ -22,7 +23,7 @@ def case_text(case: Case, folder: Path | None = None) -> str:
     return tomli_w.dumps({"frequency_hz": case.frequency_hz, **values, "ct": ct})
 
 
-def save_case(case: Case, path: Path) -> None:
+def save_case(case: Case | NetworkCase, path: Path) -> None:
     if case.ct.file and (path.parent / case.ct.file).resolve() == path.resolve():
         raise BadInput(f"{path}: this is the case's CT file, and would be overwritten; choose another name")
     save(path, [case_text(case, path.parent).encode()])

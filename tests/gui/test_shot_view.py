@@ -143,7 +143,7 @@ def test_the_currents_follow_the_rating_of_a_ct_file(user):
     assert page.case.fault.current_a == 2400
     user.qtbot.keyClick(page.quantities["current_a"].slider, Qt.Key.Key_End)
     assert page.case.fault.current_a == pytest.approx(20 * 600, rel=0.01)
-    user.qtbot.keyClick(page.ct_controls.choice, Qt.Key.Key_Up)
+    user.qtbot.keyClick(page.ct_controls.choice, Qt.Key.Key_Home)
     user.settle()
     assert (page.case.ct.name, page.case.fault.current_a) == ("pereira", pytest.approx(20.1))
 

@@ -8,19 +8,23 @@ from pathlib import Path
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import (
+    QCheckBox,
     QComboBox,
     QDoubleSpinBox,
     QFileDialog,
     QFormLayout,
     QGridLayout,
     QGroupBox,
+    QLineEdit,
     QPushButton,
     QSlider,
     QWidget,
 )
 
+from hil.errors import BadInput
 from hil.gui.background import Latest
 from hil.gui.theme import label
+from hil.inputs.validation import validated
 from hil.power.ct import CT, load_ct, presets
 
 _SLIDER_STEPS = 200
@@ -113,6 +117,13 @@ class CTControls(QGroupBox):
         form = form_in(self)
         browse = file_button("File…", "Open a CT file", "CT files (*.toml)", self.load)
         form.addRow(browse, self.choice)
+        self.rating = QLineEdit()
+        self.rating.setPlaceholderText("or a class, such as C400 2000:5")
+        self.rating.returnPressed.connect(self._take_class)
+        self.hysteretic = QCheckBox("Hysteretic core")
+        self.hysteretic.clicked.connect(lambda on: self._edit("hysteretic", on))
+        form.addRow(self.rating)
+        form.addRow(self.hysteretic)
         for key, quantity in self.quantities.items():
             form.addRow(quantity)
             quantity.edited.connect(lambda value, key=key: self._edit(key, value))
@@ -124,10 +135,13 @@ class CTControls(QGroupBox):
 
     def show_ct(self, ct: CT) -> None:
         self.ct = ct
-        if ct.data:
+        own = bool(ct.data) or ct.preset not in presets()
+        if own:
             self.choice.removeItem(self._built_in)
             self.choice.addItem(_title(ct), ct)
-        at = self._built_in if ct.data else self.choice.findText(_title(ct))
+        at = self._built_in if own else self.choice.findText(_title(ct))
+        self.hysteretic.setChecked(ct.hysteretic)
+        self.hysteretic.setVisible(self.in_use)
         self.choice.setCurrentIndex(at if self.in_use else 0)
         self.quantities["burden_ohm"].set_usual(0, 20 / ct.rated_secondary_a)
         self.quantities["burden_h"].set_usual(0, 40 / ct.rated_secondary_a)
@@ -140,8 +154,17 @@ class CTControls(QGroupBox):
         self.show_ct(ct.with_burden(old.burden_ohm, old.burden_h, old.remanence) if ct else old)
         self.changed.emit()
 
+    def _take_class(self) -> None:
+        if text := self.rating.text().strip():
+            self._files.submit(lambda: load_ct(text), self._choose)
+
     def _edit(self, key: str, value: float) -> None:
-        self.ct = self.ct.with_burden(**{key: value})
+        try:
+            self.ct = validated(CT, {**dict(self.ct), key: value}, "CT")
+        except BadInput as error:
+            self.show_ct(self.ct)
+            self._files.failed.emit(str(error))
+            return
         self.changed.emit()
 
 

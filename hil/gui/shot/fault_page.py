@@ -2,35 +2,27 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-from PySide6.QtWidgets import QGroupBox, QHBoxLayout, QVBoxLayout
+from PySide6.QtWidgets import QGroupBox
 
 from hil.gui.background import Latest
-from hil.gui.shot.controls import CTControls, Quantity, file_button, form_in
-from hil.gui.shot.source import Preview, Source, simulate
-from hil.inputs.validation import validated
-from hil.power.case import Case, load_case
-from hil.power.case_writer import case_text, save_case
+from hil.gui.shot.case_page import CasePage
+from hil.gui.shot.controls import Quantity, form_in
+from hil.gui.shot.source import Preview, simulate
+from hil.power.case import Case
 from hil.power.fault import Fault
-from hil.records.saving import save
 from relay_under_test.settings import RelaySettings
 
-_CASES = "Case files (*.toml)"
 # A case says each of these in one of two ways, and a control in only one.
 _REPLACES = {"x_over_r": "tau_s", "inception_deg": "offset"}
 
 
-class FaultPage(Source):
+class FaultPage(CasePage[Case]):
     def __init__(self, writer: Latest) -> None:
-        super().__init__()
-        self._writer = writer
-        self.case = Case(fault=Fault(current_a=4.0))
-        self.ct_controls = CTControls(self.files)
+        super().__init__(writer, Case(fault=Fault(current_a=4.0)))
         self.quantities = {
             "current_a": Quantity("Current, primary rms", "A", (0.001, 1e6), 3),
             "x_over_r": Quantity("X/R", "", (0.05, 1000), 2),
@@ -49,30 +41,14 @@ class FaultPage(Source):
         self.quantities["frequency_hz"].slider.hide()
         self.quantities["inception_deg"].setToolTip("Of the source voltage; 0° is its rising zero crossing")
 
-        buttons = QHBoxLayout()
-        buttons.addWidget(file_button("Load case…", "Load a case", _CASES, self.load))
-        buttons.addWidget(file_button("Save case…", "Save the case", _CASES, self.save, saves=True))
         group = QGroupBox("Fault")
         form = form_in(group)
         for key, quantity in self.quantities.items():
             form.addRow(quantity)
             quantity.edited.connect(lambda value, key=key: self._edit(key, value))
-        column = QVBoxLayout(self)
-        column.setContentsMargins(10, 6, 10, 0)
-        column.setSpacing(10)
-        column.addLayout(buttons)
-        column.addWidget(group)
-        column.addWidget(self.ct_controls)
-        column.addStretch()
+        self._lay_out(group)
         self.ct_controls.changed.connect(self._follow_ct)
         self._take(self.case)
-
-    def load(self, path: Path) -> None:
-        self.files.submit(lambda: load_case(path), self._use)
-
-    def save(self, path: Path) -> None:
-        case = self.case
-        self._writer.submit(lambda: save_case(case, path), lambda _: None)
 
     def previewer(self, method: str) -> Callable[[], Preview]:
         case = self.case
@@ -85,16 +61,8 @@ class FaultPage(Source):
 
         return work
 
-    def request(self, runs_dir: Path) -> tuple[str, dict[str, Any]]:
-        # The file stays, and is never given other contents, so that the run can be repeated.
-        text = case_text(self.case).encode()
-        folder = runs_dir.absolute() / "cases" / hashlib.sha256(text).hexdigest()[:12]
-        save(path := folder / f"{self.case.fault.current_a:g} A fault.toml", [text])
-        return "single-shot", {"case": str(path)}
-
-    def _use(self, case: Case) -> None:
-        self.ct_controls.show_ct(case.ct)
-        self._take(case)
+    def _name(self) -> str:
+        return f"{self.case.fault.current_a:g} A fault"
 
     def _edit(self, key: str, value: float) -> None:
         if key == "frequency_hz":
@@ -113,12 +81,7 @@ class FaultPage(Source):
         fault = self.case.fault.model_dump(exclude_unset=True) | of_fault
         for key in of_fault.keys() & _REPLACES:
             fault.pop(_REPLACES[key], None)
-        given = {key: getattr(self.case, key) for key in self.case.model_fields_set}
-        try:
-            self._take(validated(Case, given | of_case | {"fault": fault}, "case"))
-        except ValueError as error:
-            self._use(self.case)
-            self.files.failed.emit(str(error))
+        self._replace(fault=fault, **of_case)
 
     def _take(self, case: Case) -> None:
         self.case, fault, frequency_hz = case, case.fault, case.frequency_hz

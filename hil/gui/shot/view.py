@@ -30,9 +30,12 @@ from hil.gui.procedure.details import Measurements
 from hil.gui.procedure.text import tooltip
 from hil.gui.shot.controls import file_button, narrow_combo
 from hil.gui.shot.fault_page import FaultPage
+from hil.gui.shot.network_page import NetworkPage
 from hil.gui.shot.record_page import RecordPage
 from hil.gui.shot.source import Preview, Source
 from hil.gui.theme import ACCENT, fill, label, primary_button, show_verdict
+from hil.power.case import Case
+from hil.power.network_case import NetworkCase
 from hil.records.files import files_read, files_written, read_record, signals_record, write_record
 from hil.records.record import Record
 from hil.reports.outcome import run_outcome
@@ -77,6 +80,10 @@ class ShotView(QWidget):
         self.plots, self.measurements = ShotPlots(), Measurements()
         self.splitter = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
         self.add_source("Fault", self.fault_page)
+        self.network_page = NetworkPage(self._writer)
+        self.add_source("Line", self.network_page)
+        self.fault_page.loaded.connect(self._use_case)
+        self.network_page.loaded.connect(self._use_case)
         self.add_source("Record", self.record_page)
         self._lay_out()
 
@@ -112,11 +119,10 @@ class ShotView(QWidget):
         source.files.failed.connect(self.failed)
 
     def load_case(self, path: Path) -> None:
-        self.pages.setCurrentIndex(self._sources.index(self.fault_page))
         self.fault_page.load(Path(path))
 
     def save_case(self, path: Path) -> None:
-        self.fault_page.save(Path(path))
+        (self.network_page if self.source is self.network_page else self.fault_page).save(Path(path))
 
     def open_record(self, path: Path) -> None:
         self.pages.setCurrentIndex(self._sources.index(self.record_page))
@@ -150,6 +156,14 @@ class ShotView(QWidget):
         if (state := settings.value("shot/splitter")) is not None:
             self.splitter.restoreState(state)
         self.plots.restore_layout(settings)
+
+    def _use_case(self, case: Case | NetworkCase) -> None:
+        if isinstance(case, Case):
+            self.fault_page.use(case)
+        else:
+            self.network_page.use(case)
+        page = self.fault_page if isinstance(case, Case) else self.network_page
+        self.pages.setCurrentIndex(self._sources.index(page))
 
     def _lay_out(self) -> None:
         controls = QWidget()
