@@ -84,7 +84,7 @@ def check_distance(checks: Checks) -> None:
 
     # Too little voltage to give a direction: only the memory can.
     close, at_once = 0.002, {"reach_ohm": reach_ohm}
-    fire("close in", close, ANGLE_DEG, 0.0, zone1=at_once)
+    fire("close in", close, ANGLE_DEG, SETTLE_S)
     fire("close in, reverse", close, ANGLE_DEG - 180, None, zone1=at_once)
     fire("zone 2", 1.2, ANGLE_DEG, 0.25, zone2={"reach_ohm": 1.5 * reach_ohm, "delay_s": 0.25})
     behind = {"reach_ohm": reach_ohm, "delay_s": 0.1, "reverse": True}

@@ -29,9 +29,7 @@ relay_phasor relay_turn(uint32_t slot)
 
 void relay_fourier_init(relay_fourier *self)
 {
-    for (uint32_t n = 0; n < RELAY_SAMPLES_PER_CYCLE; n++) {
-        self->window[n] = 0.0f;
-    }
+    self->full = false;
     self->slot = 0;
     self->sliding = self->fresh = (relay_phasor){0.0f, 0.0f};
 }
@@ -39,7 +37,7 @@ void relay_fourier_init(relay_fourier *self)
 relay_phasor relay_fourier_step(relay_fourier *self, float sample)
 {
     float real = RMS_WEIGHT * sine(self->slot + QUARTER), imaginary = -RMS_WEIGHT * sine(self->slot);
-    float change = sample - self->window[self->slot];
+    float change = self->full ? sample - self->window[self->slot] : sample;
     self->window[self->slot] = sample;
     self->sliding.real += change * real;
     self->sliding.imaginary += change * imaginary;
@@ -48,6 +46,7 @@ relay_phasor relay_fourier_step(relay_fourier *self, float sample)
     if (++self->slot == RELAY_SAMPLES_PER_CYCLE) {
         /* A sum begun anew each cycle replaces the sliding one, so rounding errors cannot pile up. */
         self->slot = 0;
+        self->full = true;
         self->sliding = self->fresh;
         self->fresh = (relay_phasor){0.0f, 0.0f};
     }

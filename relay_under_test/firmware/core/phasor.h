@@ -11,6 +11,7 @@ typedef struct {
 typedef struct {
     float window[RELAY_SAMPLES_PER_CYCLE];
     uint32_t slot;
+    bool full; /* until then the window counts as zeros: clearing it would make one sample costly */
     relay_phasor sliding, fresh;
 } relay_fourier;
 

@@ -42,10 +42,12 @@ def streaming(board, settings):
 
 
 def worst_instructions(image):
-    """Every request, at various moments of a heavy fault, with the stream running."""
-    settings = RelaySettings()
+    """Every request, at various moments of a heavy fault, with the stream running and every element on."""
+    zones = {"zone2": {"reach_ohm": 12}, "zone3": {"reach_ohm": 20}}
+    settings = RelaySettings(distance={"enabled": True, "loops": "single", "filter": "cosine", **zones})
     records = encode_settings(WireSettings.of(settings, rig.NAMEPLATE))
     fault = rig.fault(10, rig.RESISTIVE, rate_hz=RATE_HZ)
+    fault = {**fault, "voltage_v": 2 * fault["i1_a"]}
     start = frame(Message(1, Kind.START_STREAM, 0, 0, b""))
     requests = [
         frame(Message(1, kind, 0, 0, records if kind == Kind.WRITE_SETTINGS else b"")) + start
