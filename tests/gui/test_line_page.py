@@ -36,3 +36,4 @@ def test_a_line_fault_is_previewed_saved_loaded_and_injected(qtbot, tmp_path):
     results = read_run(engine.folder)
     assert (results.verdict, results.shots[-1].stimulus["kind"]) == ("pass", "BG")
     assert "15VA" in results.shots[-1].stimulus["ct"].replace(" ", "")
+    assert (view.plots.scope.group, view.plots.scope.shown.plane.title) == ("B", "R-X plane, loop B-G")

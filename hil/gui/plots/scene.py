@@ -45,10 +45,14 @@ class Scene:
     loops: dict[str, Chart] = field(default_factory=dict)
     curve: Chart | None = None
     plane: Chart | None = None
+    currents_a: dict[str, float] = field(default_factory=dict)
+    """Each group's peak."""
     accuracy: Accuracy = field(default_factory=lambda: Accuracy.model_validate({}))
     message: str = ""
 
     def add_group(self, name: str, start_ms: float, step_ms: float, channels: Mapping[str, Samples]) -> None:
+        if SECONDARY in channels:
+            self.currents_a[name] = float(np.nanmax(np.abs(channels[SECONDARY])))
         # Without flux there is no CT model: its windings and its error would show read-back noise alone.
         ideal = FLUX in channels and not np.any(channels[FLUX])
         for quantity, values in channels.items():

@@ -198,6 +198,10 @@ class ShotPlots(QWidget):
             for name in names:
                 self.groups.addItem(name or "Common", name)
             self.groups.setCurrentIndex(max(0, self.groups.findData(self.scope.group)))
+        # A healthy phase would show noise alone, so turn to a faulted one.
+        peaks = scene.currents_a
+        if peaks and peaks.get(self.groups.currentData(), 0) < max(peaks.values()) / 3:
+            self.groups.setCurrentIndex(self.groups.findData(max(peaks, key=peaks.__getitem__)))
         self.groups.setVisible(len(names) > 1)
         self.note.setText(scene.message)
         self.note.setVisible(bool(scene.message and names))
