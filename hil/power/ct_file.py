@@ -103,18 +103,18 @@ class CTFile(Value):
     @classmethod
     def _reads_its_excitation(cls, values: Any, handler: Any, info: ValidationInfo) -> Any:
         """The points take the place of the file's name, so that a saved case needs no CSV beside it."""
-        path, rows = None, []
+        path, rows = None, list[str]()
         if isinstance(values, dict) and isinstance(values.get("excitation"), str | Path):
             path = Path((info.context or {}).get("folder", "."), str(values["excitation"]).replace("\\", "/"))
             points, rows = read_excitation(path)
             values = {**values, "excitation": points}
         file = handler(values)
         try:
-            file._core(rows)
+            core = file._core(rows)
         except ValueError as error:
             raise ValueError(f"excitation: {f'{path}: ' if path else ''}{error}") from None
-        if file.saturation_flux_wb is not None and file.saturation_v is None:
-            top_wb = file._core().points[-1][1]
+        if file.saturation_flux_wb is not None:
+            top_wb = core.curve().flux_wb[-1]
             if file.saturation_flux_wb > top_wb:
                 raise ValueError(f"saturation_flux_wb lies past the curve's last point, at {top_wb:g} Wb")
         return file

@@ -76,7 +76,7 @@ class Design:
     @classmethod
     def with_ranges(cls, **keys: Any) -> Design:
         """With ranges for 20 times rated current, fully offset, into one and a half times its burden."""
-        unset = {"core_loss_siemens": 0.0, "integrator_tau_s": 0.05}
+        unset: dict[str, Any] = {"core_loss_siemens": 0.0, "integrator_tau_s": 0.05}
         design = cls(**unset | keys, range_a=1.0, range_u3_v=1.0, range_integrator_wb=1.0)
         omega, peak_a = math.tau * 60, 20 * math.sqrt(2) * design.rated_secondary_a
         resistive_v = peak_a * (design.winding_ohm + 1.5 * design.burden_ohm)

@@ -125,6 +125,8 @@ def _design(name: str, kind: str, found: re.Match[str], given: dict[str, float])
     per_volt = math.sqrt(2) / omega
     burden: complex
     if kind in ("C", "P"):
+        if not 0 < float(found["volts"] or found["limit"]) <= 1e4:
+            raise ValueError("the class's limit should be above 0 and at most 10,000")
         if kind == "C":
             volts, limit_a, error = float(found["volts"]), 20 * rated_a, 0.1
             ohm, power_factor = volts / limit_a, 0.5 if volts >= 100 else 0.9

@@ -21,20 +21,22 @@ from hil.power.radau import (
     _MOST_SHORT_STEPS,
     _NEWTON_ROUNDS,
     SHORTEST_STEP_S,
-    TOLERANCE,
     Triple,
-    _evaluate,
     _largest,
     _less,
     _mix,
+    _piece,
     _roughness,
     _solve,
     _times,
 )
 from hil.signals import Samples
 
+# As in `radau`, but wider: every CT pays for the steps that any of them needs.
+TOLERANCE = 1e-3
 # Rows of a CT's work space; each holds a value at the three stages. _PER_VOLT takes three rows.
 _DRIVE, _RISE, _AMPS, _VOLTS, _STEEP, _LOOP, _ALONE, _PER_VOLT = range(8)
+_Point = tuple[float, float, int]
 _ONES, _ZEROS = (1.0, 1.0, 1.0), (0.0, 0.0, 0.0)
 
 
@@ -49,22 +51,35 @@ def _put(work: Samples, ct: int, row: int, value: Triple) -> None:
 
 
 @njit(forceinline=True)
-def _at(starts: Samples, cubics: Samples, ct: int, x: float, n: int) -> tuple[float, float, int]:
-    """One CT's piecewise cubic, its slope and the piece, found by walking from piece n."""
+def _cubic_at(cubics: Samples, ct: int, n: int, x: float) -> _Point:
+    a, b, c, d = cubics[ct, n, 0], cubics[ct, n, 1], cubics[ct, n, 2], cubics[ct, n, 3]
+    return a + x * (b + x * (c + x * d)), b + x * (2 * c + 3 * x * d), n
+
+
+@njit(forceinline=True)
+def _at(starts: Samples, cubics: Samples, ct: int, x: float, n: int) -> _Point:
+    """One CT's curve, its slope and the piece, found by walking from piece n."""
     while n < cubics.shape[1] - 1 and x >= starts[ct, n + 1]:
         n += 1
     while n > 0 and x < starts[ct, n]:
         n -= 1
-    x -= starts[ct, n]
-    a, b, c, d = cubics[ct, n, 0], cubics[ct, n, 1], cubics[ct, n, 2], cubics[ct, n, 3]
-    return a + x * (b + x * (c + x * d)), b + x * (2 * c + 3 * x * d), n
+    found: _Point = _cubic_at(cubics, ct, n, x - starts[ct, n])
+    return found
+
+
+@njit(forceinline=True)
+def _drive_at(knots_s: Samples, cubics: Samples, ct: int, t: float, near: int) -> _Point:
+    n = _piece(knots_s, t, near)
+    found: _Point = _cubic_at(cubics, ct, n, t - knots_s[n])
+    return found
 
 
 @njit(forceinline=True)
 def _drawn(steep: Triple, loss_per_s: float, change: Triple) -> Triple:
     """The further current that a core draws for a change in its stages' flux."""
     by_curve = (steep[0] * change[0], steep[1] * change[1], steep[2] * change[2])
-    return _mix(1.0, by_curve, loss_per_s, _times(_D, change))
+    total: Triple = _mix(1.0, by_curve, loss_per_s, _times(_D, change))
+    return total
 
 
 @njit(forceinline=True)
@@ -111,7 +126,7 @@ def integrate_star(
     total_a, total_siemens, follows = 0.0, 0.0, np.zeros(count)
     for k in range(count):
         ohm, henry, loss, _, coercive_a, per_wb = circuits[k]
-        i1, i1_slope, drive_piece = _evaluate(knots_s, drive_cubics[k], t, drive_piece)
+        i1, i1_slope, drive_piece = _drive_at(knots_s, drive_cubics, k, t, drive_piece)
         drawn, steep, pieces[k, 0] = _at(knots_wb, core_cubics, k, abs(states[k, 0]), row)
         spare = i1 - math.copysign(drawn, states[k, 0]) - coercive_a * states[k, 3]
         if loss * henry == 0:
@@ -135,10 +150,10 @@ def integrate_star(
         per_s = 1 / h
         n1 = n2 = next_drive = drive_piece
         for k in range(count):
-            work[k, _DRIVE, 0], _, n1 = _evaluate(knots_s, drive_cubics[k], t + _C1 * h, n1)
-            work[k, _DRIVE, 1], _, n2 = _evaluate(knots_s, drive_cubics[k], t + _C2 * h, max(n1, n2))
-            work[k, _DRIVE, 2], _, next_drive = _evaluate(
-                knots_s, drive_cubics[k], t + h, max(n2, next_drive)
+            work[k, _DRIVE, 0], _, n1 = _drive_at(knots_s, drive_cubics, k, t + _C1 * h, n1)
+            work[k, _DRIVE, 1], _, n2 = _drive_at(knots_s, drive_cubics, k, t + _C2 * h, max(n1, n2))
+            work[k, _DRIVE, 2], _, next_drive = _drive_at(
+                knots_s, drive_cubics, k, t + h, max(n2, next_drive)
             )
             _put(work, k, _RISE, _mix(h * states[k, 1], (_C1, _C2, 1.0), 0.0, _ZEROS))
             pieces[k, 1] = pieces[k, 2] = pieces[k, 3] = pieces[k, 0]
@@ -231,7 +246,7 @@ def integrate_star(
             row_piece = drive_piece
             for n in range(row, end_row):
                 x, column = min(1.0, max(0.0, (time_s[n] - t) * per_s)), first_row + n
-                out[k, 0, column], _, row_piece = _evaluate(knots_s, drive_cubics[k], time_s[n], row_piece)
+                out[k, 0, column], _, row_piece = _drive_at(knots_s, drive_cubics, k, time_s[n], row_piece)
                 out[k, 1, column], out[k, 2, column] = _along(i2[k], i2_cubic, x), _along(u3, u3_cubic, x)
                 out[k, 3, column], out[k, 4, column] = _along(flux, flux_cubic, x), _along(y, y_cubic, x)
             states[k, 0], states[k, 1], states[k, 2] = flux + rise[2], volts[2], y + y_rise[2]
