@@ -8,7 +8,7 @@ from hil.bench.relay import Telemetry, twin_details
 from hil.bench.rig import Rig
 from hil.errors import BadInput
 from hil.results.model import Equipment
-from hil.signals import SECONDARY, quantity_of
+from hil.signals import prefixes_of
 from relay_under_test.protection.relay import RelayModel
 from relay_under_test.settings import Differential, Distance, RelaySettings
 
@@ -34,8 +34,7 @@ class ModelRelay:
         self._power_up(programme, programme.settings.model_copy(update=off), seed=0)
 
     def _power_up(self, programme: Programme, settings: RelaySettings, seed: int) -> None:
-        currents = [name for name in programme.routes if quantity_of(name) == SECONDARY]
-        groups = [name.removesuffix(SECONDARY) for name in currents]
+        groups = prefixes_of(programme.routes)
         try:
             self._model = RelayModel(
                 settings, programme.nameplate, programme.rate_hz, self._entry.twin, seed, groups

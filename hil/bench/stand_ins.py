@@ -24,7 +24,7 @@ from hil.bench.programme import route_for, with_relay_ranges
 from hil.bench.rig import Rig
 from hil.bench.twins import amplifier_twins
 from hil.power.ct import CT
-from hil.signals import Samples
+from hil.signals import Samples, prefixes_of
 from instruments.loopback.ni_server import NiStandIn
 from instruments.loopback.scpi_server import ScpiStandIn
 from relay_under_test.emulator.board import Board
@@ -86,9 +86,12 @@ class _ClosedRelay:
 
     def __init__(self, file: BenchFile, nameplate: Nameplate) -> None:
         self._entry, self._nameplate = file.relay, nameplate
+        self._groups = prefixes_of(file.channels)
 
     def set_rate(self, rate_hz: float) -> None:
-        self._model = RelayModel(self._entry.settings, self._nameplate, rate_hz, self._entry.twin)
+        self._model = RelayModel(
+            self._entry.settings, self._nameplate, rate_hz, self._entry.twin, 0, self._groups
+        )
 
     def advance(self, inputs: Mapping[str, Samples]) -> NDArray[np.uint8]:
         pins = self._model.advance(inputs)
@@ -130,7 +133,7 @@ class StandIns:
                     amplifiers[name] = amplifier.model_copy(update=address)
                 else:
                     self.twins[name].enable()
-            self.ni = stack.enter_context(NiStandIn(self.panel))
+            self.ni = stack.enter_context(NiStandIn(self.panel, file.daq.twin_outputs))
             if isinstance(relay, _BoardOnSocket):
                 entry = entry.model_copy(update={"port": relay.url})
             daq = file.daq.model_copy(update={"server": self.ni.address, "device": "Dev1"})

@@ -21,7 +21,7 @@ from hil.reports.drawing import (
     new_figure,
     one_line,
 )
-from hil.reports.palette import SERIES, TOLERANCE, VERDICTS
+from hil.reports.palette import NAMED_SERIES, SERIES, TOLERANCE, VERDICTS
 from hil.results.model import Chart, Series
 from hil.signals import Samples
 
@@ -64,7 +64,7 @@ def _draw_series(axes: Axes, chart: Chart, series: Series, colours: Iterator[str
         return Key(series.label, TOLERANCE, "band")
 
     look = VERDICTS[series.verdict] if series.verdict else None
-    colour = look.colour if look else next(colours)
+    colour = look.colour if look else NAMED_SERIES.get(series.label) or next(colours)
     if series.style != "points":
         axes.plot(x, y, "--" if series.style == "dashed" else "-", color=colour, linewidth=1.2)
         return Key(series.label, colour, series.style)

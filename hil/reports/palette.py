@@ -42,6 +42,17 @@ SIGNALS = {
     UNCOMPENSATED_ERROR: Look("Error, uncompensated", "#d55e00"),
 }
 
+# A chart's series with one of these labels is that current, and has its colour.
+NAMED_SERIES = {
+    "Ideal CT": SIGNALS[signals.PRIMARY].colour,
+    "Real CT": SIGNALS[signals.SECONDARY].colour,
+    "Compensated": SIGNALS[signals.COMPENSATED].colour,
+    "Zone 1": INK,
+    "Zone 2": MUTED,
+    "Zone 3": MUTED,
+    "Operates above": INK,
+}
+
 # Darker than the signals' hues, to be legible as text on white.
 _VERDICTS: tuple[tuple[Verdict | RunVerdict, str, str], ...] = (
     ("pass", "#00705a", "circle"),

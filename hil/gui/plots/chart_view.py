@@ -12,7 +12,7 @@ from PySide6.QtGui import QColor, QFontMetrics, QMouseEvent, QPainter, QPainterP
 from PySide6.QtWidgets import QGraphicsPathItem, QVBoxLayout, QWidget
 
 from hil.gui.plots.canvas import BORDER, CENTRE, RIGHT, ROW, Canvas, log_ticks, number, rule, ticks
-from hil.reports.palette import GRID, INK, SERIES, TOLERANCE, VERDICTS
+from hil.reports.palette import GRID, INK, NAMED_SERIES, SERIES, TOLERANCE, VERDICTS
 from hil.results.model import Chart, Series
 from hil.signals import Samples
 
@@ -59,7 +59,8 @@ class _ChartCanvas(Canvas):
         for series in chart.series:
             if series.x:
                 look = VERDICTS[series.verdict] if series.verdict else None
-                colour = "#9cc5de" if series.style == "band" else look.colour if look else next(turn)
+                own = look.colour if look else NAMED_SERIES.get(series.label)
+                colour = "#9cc5de" if series.style == "band" else own or next(turn)
                 shape = (look.shape if look else "circle") if series.style == "points" else series.style
                 keys.append((_GLYPHS[shape], colour, self._add(chart, series, colour, shape)))
         self._keys = [key for key in dict.fromkeys(keys) if key[2]]
