@@ -26,7 +26,7 @@ from hil import (
 Kind = Literal["AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC"]
 Line = Annotated[str, Param("Network preset, or a case file with a [network]")]
 LineCT = Annotated[str | None, Param("CT preset, class or file; by default the case file's, or a 600/1")]
-Burden = Annotated[float | None, Param("Burden; by default the CT's own", ge=0, le=1e4)]
+Burden = Annotated[float | None, Param("A resistive burden in place of the CT's own", ge=0, le=1e4)]
 ReachPct = Annotated[
     float, Param("Zone 1, as a share of the line, unless its settings are given", ge=10, le=100)
 ]
@@ -150,8 +150,10 @@ def protected_line(
     """From a procedure's parameters. `ct` is its own parameter of that name, which the run shares."""
     require_distance(run)
     network, own_ct, neutral_ohm = _read_line(run, line)
-    chosen = run.ct if ct else own_ct or load_ct(DEFAULT_CT).with_burden(DEFAULT_BURDEN_OHM)
-    protected = protect(run, network, chosen.with_burden(burden_ohm), reach_pct / 100, neutral_ohm)
+    chosen = run.ct if ct else own_ct or load_ct(DEFAULT_CT).with_burden(DEFAULT_BURDEN_OHM, 0.0)
+    if burden_ohm is not None:
+        chosen = chosen.with_burden(burden_ohm, 0.0)
+    protected = protect(run, network, chosen, reach_pct / 100, neutral_ohm)
     if not 0.05 <= protected.reach() <= 1.2:
         raise BadInput(
             f"line: zone 1 is set to {protected.settings.distance.zone1.reach_ohm:.4g} Ω, which is "
@@ -281,7 +283,7 @@ def describe(run: Run, protected: Protected) -> None:
         ("Line Z1, primary", f"{_polar(network.line_z1_ohm)} Ω"),
         ("Line k0", _polar(network.k0)),
         ("Voltage", f"{network.voltage_v / 1e3:.4g} kV, VT ratio {network.vt_ratio:.5g}"),
-        ("CT", f"{ct.name}, ratio {ct.ratio:g}, burden {ct.burden_ohm:.4g} Ω"),
+        ("CT", f"{ct.name}, ratio {ct.ratio:g}, burden {ct.burden_ohm:.4g} Ω + {1e3 * ct.burden_h:.3g} mH"),
         ("Zone 1, secondary", f"{distance.zone1.reach_ohm:.4g} Ω at {distance.angle_deg:.3g}°, {origin}"),
         ("Reach for A-G faults", f"{100 * protected.reach():.1f} % of the line"),
         (

@@ -81,7 +81,7 @@ def _loop_phasors(protected: Protected, case: NetworkCase, lasts_s: float) -> tu
 
     if case.single_loop:
         return phasor("voltage_v"), phasor("i1_a") * (1 + set_k0(protected.settings))
-    first, second = case.fault.kind[:2]
+    first, second = case.fault.kind[0], case.fault.kind[1]
     voltage_v, current_a = phasor(f"{first}.voltage_v"), phasor(f"{first}.i1_a")
     if second == "G":
         residual_a = sum(phasor(f"{phase}.i1_a") for phase in "ABC")

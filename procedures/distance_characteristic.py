@@ -126,6 +126,8 @@ def _boundary(
 ) -> tuple[complex, float, bool]:
     """The point, its error and whether it passed. Where tripping has gaps, the worse of the two edges."""
     reach = search_reach(run, partial(injection.shot, ray_deg), SCAN_PCT, resolution_pct)
+    for result in reach.shots.values():
+        result.check("operate_time_ms", result.operate_time_ms)
     edge = max(reach.sure, reach.furthest, key=lambda each: abs(each.position_pct - 100))
     point_ohm = injection.point_ohm(ray_deg, edge.position_pct)
     error_pct = 100 * (abs(point_ohm / injection.diameter_ohm - 0.5) - 0.5)

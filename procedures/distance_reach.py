@@ -83,7 +83,8 @@ def distance_reach(
         steady_kind, angle = protected.without_offset(kind)
         shot_at = partial(protected.shot, kind=steady_kind, inception_deg=angle, ideal_ct=True)
         around = (scan[0], 50, 100 - 2 * tolerance_pct, 100 + 2 * tolerance_pct)
-        _judge_ideal(search_reach(run, shot_at, around, resolution_pct), tolerance_pct, tolerance_pct)
+        steady = search_reach(run, shot_at, around, resolution_pct)
+        _judge_ideal(run, steady, tolerance_pct, tolerance_pct)
 
     description = (
         "Under- and overreach are the real CT's against the ideal one's, in % of the set reach: the first "
@@ -94,10 +95,7 @@ def distance_reach(
         with run.section(f"Reach, inception at {angle:g}°", description):
             shot_at = partial(protected.shot, kind=kind, inception_deg=angle)
             ideal = search_reach(run, partial(shot_at, ideal_ct=True), scan, resolution_pct)
-            _judge_ideal(ideal, tolerance_pct, max(run.accuracy.overreach_pct, tolerance_pct))
-            for position, result in ideal.shots.items():
-                if position <= TIMED_UP_TO_PCT:
-                    expect_zone1(run, result)
+            _judge_ideal(run, ideal, tolerance_pct, max(run.accuracy.overreach_pct, tolerance_pct))
             reals = {
                 level: search_reach(run, partial(shot_at, remanence=level), scan, resolution_pct)
                 for level in levels
@@ -117,8 +115,13 @@ def distance_reach(
 _COLUMNS = ("Remanence", "Nearest miss, %", "Furthest trip, %", "Underreach, %", "Overreach, %", "Delay, ms")
 
 
-def _judge_ideal(reach: Reach, under_pct: float, over_pct: float) -> None:
-    """A fault of the relay's own cancels in the comparison of two CTs, so it needs this limit."""
+def _judge_ideal(run: Run, reach: Reach, under_pct: float, over_pct: float) -> None:
+    """A fault of the relay's own cancels in the comparison of two CTs, so it needs these limits."""
+    for position, result in reach.shots.items():
+        if position <= TIMED_UP_TO_PCT:
+            expect_zone1(run, result)
+        else:
+            result.check("operate_time_ms", result.operate_time_ms)
     for name, edge in (("ideal_reach_pct", reach.sure), ("ideal_furthest_trip_pct", reach.furthest)):
         edge.shot.check(
             name,
