@@ -6,12 +6,13 @@ import math
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from hil.errors import BadInput
-from hil.inputs.text import read_bytes
+from hil.inputs.text import read_text
 from hil.power.cores import QUARTER_SINE, TOP_OF_CURVE, Points, PointsCore
 from hil.signals import Samples
 
@@ -34,8 +35,8 @@ def read_excitation(path: Path) -> tuple[Points, list[str]]:
     """(volts, amperes) in rising order, and what to call each point in a message."""
     from hil.records.table import load_table
 
-    read_bytes(path, _MAX_BYTES)
-    table = load_table(path, all_columns=True, allow_missing=True)
+    titles = _titles(read_text(path, _MAX_BYTES))
+    table = load_table(path, titles, all_columns=not titles, allow_missing=True)
     if len(table.lines) > MAX_POINTS:
         raise BadInput(f"{path}: has {len(table.lines):,} rows, and the limit is {MAX_POINTS:,}")
     columns = []
@@ -55,6 +56,19 @@ def read_excitation(path: Path) -> tuple[Points, list[str]]:
     # Analysers sweep from saturation downwards.
     falling = np.sign(np.diff(columns[0])).sum() < 0
     return (points[::-1], rows[::-1]) if falling else (points, rows)
+
+
+def _titles(text: str) -> list[str]:
+    """The two columns' names, where a plain header shows them, so that other columns may hold remarks."""
+    lines = [line for line in text.split("\n", 200)[:200] if line.strip()]
+    for separator in "\t;,|":
+        rows = [[cell.strip(' "') for cell in line.split(separator)] for line in lines]
+        for cells, below in pairwise(rows):
+            volts, amperes = ([cell for cell in cells if _scale(cell, unit)] for unit in "VA")
+            if len(volts) == len(amperes) == 1:
+                over_numbers = any(re.match(r"[-+.\d]*\d", cell) for cell in below)
+                return volts + amperes if over_numbers else []
+    return []
 
 
 def _scale(title: str, unit: str) -> float | None:
