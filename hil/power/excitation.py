@@ -65,7 +65,7 @@ def _titles(text: str) -> list[str]:
         rows = [[cell.strip(' "') for cell in line.split(separator)] for line in lines]
         for cells, below in pairwise(rows):
             volts, amperes = ([cell for cell in cells if _scale(cell, unit)] for unit in "VA")
-            if len(volts) == len(amperes) == 1:
+            if len(volts) == len(amperes) == 1 and volts != amperes:
                 over_numbers = any(re.match(r"[-+.\d]*\d", cell) for cell in below)
                 return volts + amperes if over_numbers else []
     return []

@@ -112,8 +112,8 @@ def test_any_noisy_sweep_of_a_real_core_is_fitted(slope, count, seed):
     [
         "Ie (mA);Ve (V)\n10;10\n50;100\n2500,5;150\n",
         "Excitation test\n\nU rms [V],I rms [A]\n150,2.5005\n100,0.05\n10,0.01\n0,0\n",
-        "Volts\tAmps\n10\t0.01\n100\t0.05\n150\t2.5005\n",
-        "Vrms,Irms,Remarks\n10,0.01,checked\n100,0.05,\n150,2.5005,knee\n",
+        "Vrms\tIrms\n10\t0.01\n100\t0.05\n150\t2.5005\n",
+        "voltage_v,current_a,Remarks\n10,0.01,checked\n100,0.05,\n150,2.5005,knee\n",
         "Voltage,Current\nV,mA\n10,10\n100,50\n150,2500.5\n",
     ],
 )
