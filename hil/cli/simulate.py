@@ -15,6 +15,7 @@ def simulate(
     ],
 ) -> None:
     """Compute a fault through a CT, or on a network, and write its waveforms."""
+    from hil.inputs.toml import read_toml
     from hil.power.case import load_case
     from hil.records.files import files_written, signals_record, write_record
     from hil.records.table import write_table
@@ -22,6 +23,11 @@ def simulate(
     outputs = files_written(out)
     loaded = load_case(case)
     inputs = [case, case.parent / loaded.ct.file] if loaded.ct.file else [case]
+    # The CT's table, in the case or in its own file, may name an excitation curve.
+    tables = [(case, read_toml(case).get("ct")), *((path, {"data": read_toml(path)}) for path in inputs[1:])]
+    for path, ct in tables:
+        if isinstance(ct, dict) and isinstance(curve := (ct.get("data") or {}).get("excitation"), str):
+            inputs.append(path.parent / curve.replace("\\", "/"))
     for output in outputs:
         if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
             raise BadInput(f"{output}: this is an input, and would be overwritten; choose another --out")

@@ -61,3 +61,14 @@ def test_list_names_everything(capsys):
 def test_help_loads_nothing_heavy():
     code = "import sys, hil.cli.app; print(*{'numba', 'numpy', 'matplotlib', 'PySide6'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip() == b""
+
+
+def test_simulate_never_overwrites_the_excitation_curve(tmp_path):
+    curve = written(tmp_path, "curve.csv", "volts,amps\n10,0.01\n100,0.05\n200,1\n220,10\n")
+    ct = "rated_primary_a = 600\nrated_secondary_a = 1\nwinding_ohm = 2\n"
+    ct += 'frequency_hz = 50\nexcitation = "curve.csv"'
+    written(tmp_path, "ct.toml", ct)
+    case = written(tmp_path, "case.toml", 'fault.current_a = 3000\nct.file = "ct.toml"')
+    assert hil_command("simulate", case, "--out", tmp_path / "waves.csv") == 0
+    assert hil_command("simulate", case, "--out", curve) == 2
+    assert curve.read_text().startswith("volts")

@@ -151,7 +151,7 @@ class CTControls(QGroupBox):
 
     def _choose(self, ct: CT | None) -> None:
         old, self.in_use = self.ct, ct is not None
-        self.show_ct(ct.with_burden(old.burden_ohm, old.burden_h, old.remanence) if ct else old)
+        self.show_ct(ct.with_burden(remanence=0.0 if ct.hysteretic else old.remanence) if ct else old)
         self.changed.emit()
 
     def _take_class(self) -> None:
