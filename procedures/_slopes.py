@@ -75,7 +75,7 @@ class Plane:
             for x_a, y_a in (self.ends_a(restraint_a, 0.0), self.ends_a(restraint_a, differential_a))
         )
         frequency_hz = self.settings.frequency_hz
-        fault_s = 2 * self.run.accuracy.start_ms(frequency_hz) / 1e3
+        fault_s = 3 * self.run.accuracy.start_ms(frequency_hz) / 1e3
         stimulus = Phasors(
             frequency_hz=frequency_hz,
             prefault=before,

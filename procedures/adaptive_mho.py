@@ -88,28 +88,27 @@ def adaptive_mho(
             for name, settings in (("fixed angle", fixed), ("adaptive", adaptive))
         ]
 
-    everything: list[Outcome] = []
+    by_kind: dict[str, list[Outcome]] = {}
     description = (
         f"Tideal must be the paper's within {TOLERANCE_MS:g} ms, or no trip where it has none. Treal "
-        "and Tadj depend on a CT that the paper does not describe, so they are information."
+        "and Tadj depend on a CT that the paper does not describe, so they are information. The CT is "
+        "blamed only where the outcome differs from the ideal CT's."
     )
-    for kind in dict.fromkeys(kinds):
-        with run.section(f"{kind} faults", description):
-            outcomes = [
-                outcome
-                for row in TABLE
-                if row.kind == kind
-                for outcome in _score(row, run.fire_all(shots(row)))
-            ]
-            run.table("Trip times, ms", _COLUMNS, map(_row, outcomes))
-            run.chart(_chart(outcomes))
-            everything += outcomes
-    with run.section("Totals", "The CT is blamed only where the outcome differs from the ideal CT's."):
-        note_blind_compensator(run, 1.0)
+    # Opened first, so that the report leads with it.
+    with run.section("Beside the paper", description):
+        for kind in dict.fromkeys(kinds):
+            with run.section(f"{kind} faults"):
+                published = [row for row in TABLE if row.kind == kind]
+                by_kind[kind] = [each for row in published for each in _score(row, run.fire_all(shots(row)))]
+                run.chart(_chart(by_kind[kind]))
+        everything = [each for outcomes in by_kind.values() for each in outcomes]
         measured = _totals([(each.line_pct, each.measured) for each in everything])
         paper = _totals([(each.line_pct, each.paper) for each in everything])
         rows = [(name, value, paper[name]) for name, value in measured.items()]
         run.table(f"Over {len(everything)} cases", ("Figure", "Measured", "Paper"), rows)
+        for name, outcomes in by_kind.items():
+            run.table(f"Trip times of {name} faults, ms", _COLUMNS, map(_row, outcomes))
+        note_blind_compensator(run, 1.0)
         run.note(
             "The relay turns its circle once it has seen saturation. In some of the paper's cases Tadj comes "
             "before the saturation does, which no relay can match."

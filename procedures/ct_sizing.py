@@ -2,7 +2,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from hil import CT, BadInput, Chart, Param, Result, Run, Series, Shot
@@ -10,10 +10,8 @@ from procedures._distance import (
     Angle,
     Burden,
     FaultKind,
-    Kind,
     Line,
     LineCT,
-    Protected,
     ReachPct,
     Sir,
     describe,
@@ -23,105 +21,11 @@ from procedures._distance import (
     vet,
 )
 from procedures._remanence import note_blind_compensator
+from procedures._sizing import MUST_TRIP_PCT, POSITIONS_PCT, Duty, Sizing, loop_ohm
 
 Share = Annotated[float, Param("Share of the saturation flux, tried in both directions", ge=0, le=0.95)]
 
-MUST_TRIP_PCT = {"Close in": 1.0, "80 %": 80.0}
-MUST_NOT_TRIP_PCT = {"110 %": 110.0, "Reverse": -1.0}
-POSITIONS_PCT = MUST_TRIP_PCT | MUST_NOT_TRIP_PCT
-# A size is the saturation voltage per ohm of the secondary loop, over that of the user's CT.
-SMALLEST, LARGEST, RUNG = 1 / 32, 32.0, 1.5
-
-
-@dataclass(frozen=True)
-class Duty:
-    place: str
-    inception_deg: float
-    remanence: float
-
-    @property
-    def must_trip(self) -> bool:
-        return self.place in MUST_TRIP_PCT
-
-
-@dataclass
-class Sizing:
-    """Tries sizes of one CT on the duties that the relay meets through an ideal one."""
-
-    run: Run
-    protected: Protected
-    kind: Kind
-    vary: Literal["ct", "burden"]
-    late_ms: float
-    ideal: dict[Duty, Result] = field(default_factory=dict)
-    failures: dict[float, Duty | None] = field(default_factory=dict)
-    """By size: the first duty that it failed, or None if it met them all."""
-    _order: list[Duty] = field(default_factory=list)
-
-    @property
-    def largest(self) -> float:
-        ct = self.protected.ct
-        if self.vary == "burden" and ct.design.winding_ohm:
-            return min(LARGEST, _loop_ohm(ct) / ct.design.winding_ohm)
-        return LARGEST
-
-    def ct_at(self, size: float) -> CT:
-        ct = self.protected.ct
-        if self.vary == "ct":
-            return ct.scaled(size)
-        return ct.with_burden(min(1e4, max(0.0, _loop_ohm(ct) / size - ct.design.winding_ohm)))
-
-    def shot(self, duty: Duty, size: float | None = None) -> Shot:
-        protected = self.protected if size is None else self.protected.with_ct(self.ct_at(size))
-        shot = protected.shot(POSITIONS_PCT[duty.place], self.kind, duty.inception_deg, duty.remanence)
-        return shot if size is None else replace(shot, label=f"{self.name(size)}: {shot.label}")
-
-    def name(self, size: float) -> str:
-        return f"{self.amount(size):.4g} {'V' if self.vary == 'ct' else 'Ω'}"
-
-    def amount(self, size: float) -> float:
-        ct = self.ct_at(size)
-        return ct.saturation_v(self.run.settings.frequency_hz) if self.vary == "ct" else ct.burden_ohm
-
-    def meets(self, duty: Duty, result: Result) -> bool:
-        time_ms, ideal_ms = result.operate_time_ms, self.ideal[duty].operate_time_ms
-        if not duty.must_trip:
-            return time_ms is None
-        return time_ms is not None and ideal_ms is not None and time_ms - ideal_ms <= self.late_ms
-
-    def passes(self, size: float) -> bool:
-        """It stops at the first failure, and tries that duty first from then on."""
-        if size not in self.failures:
-            self._order = self._order or list(self.ideal)
-            failed = self.failures[size] = next((d for d in self._order if not self._try(d, size)), None)
-            self._order.sort(key=lambda duty: duty != failed)
-        return self.failures[size] is None
-
-    def search(self, resolution_pct: float) -> tuple[float | None, float | None]:
-        """The size that fails and the one that passes, either side of the limit; None past the range.
-
-        Passing is not monotonic in size, so a pass counts only if the next rung up passes too.
-        """
-        good = 1.0
-        while not (self.passes(good) and self.passes(min(good * RUNG, self.largest))):
-            if good >= self.largest:
-                return good, None
-            good = min(good * RUNG, self.largest)
-        failed = [size for size, duty in self.failures.items() if duty and size < good]
-        bad = max(failed, default=good / RUNG)
-        while self.passes(bad):
-            good, bad = bad, bad / RUNG
-            if bad < SMALLEST:
-                return None, good
-        while good / bad > 1 + resolution_pct / 100:
-            middle = math.sqrt(good * bad)
-            bad, good = (bad, middle) if self.passes(middle) else (middle, good)
-        return bad, good
-
-    def _try(self, duty: Duty, size: float) -> bool:
-        result = self.run.fire(self.shot(duty, size))
-        result.check("operate_time_ms", result.operate_time_ms)
-        return self.meets(duty, result)
+_NO_REVERSE = "Reverse faults are not tested: on a radial line they send no current through the CT."
 
 
 def ct_sizing(
@@ -149,7 +53,7 @@ def ct_sizing(
     """The smallest CT, or the largest burden, with which zone 1 still does its duty, after IEC 60255-121."""
     protected = protected_line(run, line, ct, burden_ohm, reach_pct, sir)
     sizing = Sizing(run, protected, kind, vary, max_delay_ms or 1e3 / run.settings.frequency_hz)
-    if vary == "burden" and not _loop_ohm(protected.ct):
+    if vary == "burden" and not loop_ohm(protected.ct):
         raise BadInput(
             "burden_ohm: the search starts from this burden, so it cannot be 0 on a CT of no resistance"
         )
@@ -166,39 +70,40 @@ def ct_sizing(
     own_shots = [sizing.shot(duty) for duty in duties]
     vet(run, ideal_shots + own_shots)
 
-    with run.section("Ideal CT", "A duty that the relay fails here is its own fault, and sizes no CT."):
+    # Opened first, so that the report leads with it.
+    with run.section("The CT that is needed", _rule(sizing.late_ms)):
         describe(run, protected)
-        ideal_results = run.fire_all(ideal_shots)
-        met = {
-            duty: result
-            for duty, result in zip(references, ideal_results, strict=True)
-            if (expect_zone1(run, result) if duty.must_trip else expect_no_zone1(result))
-        }
-        sizing.ideal = {duty: met[twin] for duty in duties if (twin := replace(duty, remanence=0.0)) in met}
-        if protected.network.radial:
-            why = "Reverse faults are not tested: on a radial line they send no current through the CT."
-            run.note(why)
-            ideal_results[-1].not_applicable("reverse_false_trips", why)
-    if not sizing.ideal:
-        return
-
-    with run.section("The CT as given", _rule(sizing.late_ms)):
         note_blind_compensator(run, remanence_trip or remanence_no_trip)
-        own = dict(zip(sizing.ideal, run.fire_all(map(sizing.shot, sizing.ideal)), strict=True))
-        for duty, result in own.items():
-            _judge(sizing, duty, result)
-        sizing.failures[1.0] = next((d for d, result in own.items() if not sizing.meets(d, result)), None)
-        carrier = own[sizing.failures[1.0] or next(iter(own))]
-
-    with run.section(
-        "The CT that is needed", "Sizes in the search are information; the CT as given is judged."
-    ):
-        bad, good = sizing.search(resolution_pct)
-        fault_a = max(_steady_a(shot) for shot in ideal_shots)
-        _conclude(sizing, carrier, bad, good, fault_a)
+        with run.section("Ideal CT", "A duty that the relay fails here is its own fault, and sizes no CT."):
+            met = _judge_ideal(sizing, dict(zip(references, run.fire_all(ideal_shots), strict=True)))
+        sizing.ideal = {duty: met[twin] for duty in duties if (twin := replace(duty, remanence=0.0)) in met}
         if len(met) < len(references):
-            run.note("The relay fails some duties through an ideal CT too. This size does not cover those.")
+            run.note("The relay fails some duties through an ideal CT too. No CT is sized for those.")
+        if protected.network.radial:
+            run.note(_NO_REVERSE)
+        if not sizing.ideal:
+            return
+        with run.section("The CT as given"):
+            own = dict(zip(sizing.ideal, run.fire_all(map(sizing.shot, sizing.ideal)), strict=True))
+            for duty, result in own.items():
+                _judge(sizing, duty, result)
+                sizing.record(duty, 1.0, result)
+        with run.section("Search", "Other sizes are information; only the CT as given is judged."):
+            bad, good = sizing.search(resolution_pct)
+        carrier = own[sizing.failures.get(1.0) or next(iter(own))]
+        _conclude(sizing, carrier, bad, good, max(map(_steady_a, ideal_shots)))
         run.chart(_search_chart(sizing))
+
+
+def _judge_ideal(sizing: Sizing, results: dict[Duty, Result]) -> dict[Duty, Result]:
+    """Gives those that meet their duty."""
+    if sizing.protected.network.radial:
+        next(iter(results.values())).not_applicable("reverse_false_trips", _NO_REVERSE)
+    return {
+        duty: result
+        for duty, result in results.items()
+        if (expect_zone1(sizing.run, result) if duty.must_trip else expect_no_zone1(result))
+    }
 
 
 def _rule(late_ms: float) -> str:
@@ -231,11 +136,11 @@ def _conclude(sizing: Sizing, carrier: Result, bad: float | None, good: float | 
         return
 
     def figures(ct: CT) -> tuple[float, ...]:
-        loop_ohm = abs(
-            complex(_loop_ohm(ct) + sizing.protected.neutral_ohm, math.tau * frequency_hz * ct.burden_h)
+        whole_ohm = abs(
+            complex(loop_ohm(ct) + sizing.protected.neutral_ohm, math.tau * frequency_hz * ct.burden_h)
         )
         volts = ct.saturation_v(frequency_hz)
-        return volts, ct.burden_ohm, volts / (fault_a * loop_ohm)
+        return volts, ct.burden_ohm, volts / (fault_a * whole_ohm)
 
     limit, needed = sizing.amount(good), figures(sizing.ct_at(good))
     low, high = (limit, None) if sizing.vary == "ct" else (None, limit)
@@ -263,7 +168,7 @@ def _conclude(sizing: Sizing, carrier: Result, bad: float | None, good: float | 
 
 def _search_chart(sizing: Sizing) -> Chart:
     outcomes = {
-        size: "Meets every duty" if duty is None else f"Fails: {duty.place.lower()}"
+        size: "Passes" if duty is None else f"Fails: {duty.place.lower()}"
         for size, duty in sizing.failures.items()
     }
     steps = list(outcomes)
@@ -282,10 +187,6 @@ def _search_chart(sizing: Sizing) -> Chart:
     )
     x_label = "Saturation voltage, V rms" if sizing.vary == "ct" else "Burden, Ω"
     return Chart(title="Sizes tried", x_label=x_label, y_label="Step of the search", series=tuple(series))
-
-
-def _loop_ohm(ct: CT) -> float:
-    return ct.design.winding_ohm + ct.burden_ohm
 
 
 def _steady_a(shot: Shot) -> float:
