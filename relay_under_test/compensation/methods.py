@@ -44,6 +44,31 @@ METHODS: Mapping[str, Method] = {
         ("i2_a", "u3_v", "integrator_wb"),
         "tertiary:Tertiary",
     ),
+    "third-difference": Method(
+        "Finds saturation by the third difference (Kang) and bridges it by least squares (Pan)",
+        ("i2_a",),
+        "third_difference:ThirdDifference",
+    ),
+    "third-derivative": Method(
+        "Finds saturation where a prediction misses (Wiszniewski) and bridges it by least squares (Pan)",
+        ("i2_a",),
+        "third_derivative:ThirdDerivative",
+    ),
+    "morphology": Method(
+        "Finds saturation by mathematical morphology (Lu) and bridges it by least squares (Pan)",
+        ("i2_a",),
+        "morphology:Morphology",
+    ),
+    "neural": Method(
+        "An 11-16-1 network on the last cycle, trained for one CT and burden (Roselli)",
+        ("i2_a",),
+        "neural:Neural",
+    ),
+    "savitzky-golay": Method(
+        "Savitzky-Golay detector that adapts to noise and frequency, with least squares (Schettino)",
+        ("i2_a",),
+        "savitzky_golay:SavitzkyGolay",
+    ),
 }
 
 
