@@ -117,6 +117,9 @@ class RelaySettings(_Settings):
     max_fault_a: float | None = Field(
         None, gt=0, le=10_000, description="Largest fault current; by default 20 times the CT's rating"
     )
+    weights: str | None = Field(
+        None, description="File from `hil train` for method neural; by default the shipped one for the CT"
+    )
     reset_ratio: float = Field(0.96, ge=0.5, lt=1, description="Dropout over pickup")
     instantaneous: Instantaneous = Instantaneous()
     time_overcurrent: TimeOvercurrent = TimeOvercurrent()

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hil.cli import bench, compensate, firmware, gui, listing, record, report, run, simulate
+from hil.cli import bench, compensate, firmware, gui, listing, record, report, run, simulate, train
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -16,6 +16,7 @@ app.command()(gui.gui)
 app.command("list")(listing.show_list)
 app.command()(simulate.simulate)
 app.command()(compensate.compensate)
+app.command()(train.train)
 app.command()(report.report)
 app.add_typer(bench.app, name="bench")
 app.add_typer(record.app, name="record")

@@ -21,6 +21,7 @@ from hil.runs.observation import Observed, observe
 from hil.runs.recorder import Recorder
 from hil.runs.result import Result
 from hil.scoring.limits import judged
+from hil.scoring.weights_notes import weights_notes
 from relay_under_test.settings import RelaySettings
 
 _RATED_HZ = (50.0, 60.0)
@@ -66,8 +67,9 @@ class Firing:
             raise self.fault
         with self.stop.interruptible(False):
             programme = self.programme(shot)
+            notes = weights_notes(programme.settings, programme.nameplate, shot.stimulus.describe())
             try:
-                return self._fire(programme, section)
+                return self._fire(programme, section, notes)
             except BaseException as error:
                 self.fault = error
                 raise
@@ -95,7 +97,7 @@ class Firing:
         )
         self.record(ShotFinished(shot=shot, observed={}))
 
-    def _fire(self, programme: Programme, section: str) -> Result:
+    def _fire(self, programme: Programme, section: str, notes: tuple[str, ...]) -> Result:
         shot, recorder = programme.shot, self.recorder
         number = len(recorder.ledger.shots) + 1
         label = label_of(shot)
@@ -125,6 +127,7 @@ class Firing:
             contacts=dict(capture.contacts),
             stimulus=stimulus,
             settings=programme.settings.model_dump(mode="json"),
+            notes=notes,
             **archive(capture, shot.stimulus.frequency_hz, recorder.folder, number, station),
         )
         self.record(ShotFinished(shot=results, observed=observed.model_dump(mode="json")))

@@ -18,7 +18,7 @@ from relay_under_test.nameplate import Nameplate
 from relay_under_test.settings import RelaySettings
 
 TIME = "t_s"
-SETTABLE = ("frequency_hz", "max_load_a", "max_fault_a")
+SETTABLE = ("frequency_hz", "max_load_a", "max_fault_a", "weights")
 MIN_ROWS = 8
 MIN_SAMPLES_PER_CYCLE = 8
 ADVISED_SAMPLES_PER_CYCLE = 100
