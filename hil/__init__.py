@@ -36,6 +36,9 @@ if TYPE_CHECKING:
     from hil.runs.result import Result as Result
     from hil.runs.run import Run as Run
     from hil.runs.runner import run_procedure as run_procedure
+    from hil.scoring.compensation import Compensation as Compensation
+    from hil.scoring.compensation import compensate as compensate
+    from hil.scoring.compensation import compensators as compensators
     from hil.scoring.curves import retained_progress as retained_progress
     from hil.scoring.ideal_relay import TripWindow as TripWindow
     from hil.scoring.ideal_relay import trip_window as trip_window
@@ -60,6 +63,7 @@ _EXPORTS = {
     "hil.runs.result": ("Result",),
     "hil.runs.run": ("Run",),
     "hil.runs.runner": ("run_procedure",),
+    "hil.scoring.compensation": ("Compensation", "compensate", "compensators"),
     "hil.scoring.curves": ("retained_progress",),
     "hil.scoring.ideal_relay": ("TripWindow", "trip_window"),
     "hil.scoring.timing": ("Timing",),
