@@ -111,7 +111,7 @@ def amplitude_a(fit: Fit) -> float:
     return math.hypot(fit.terms[SINE], fit.terms[COSINE])
 
 
-@njit(cache=True)
+@njit(cache=True, inline="always")
 def _model(terms: Floats, cycles: float, wave: complex, decay: float, slopes: Floats) -> float:
     """The current. Its derivative by each term goes to `slopes`."""
     slopes[SINE], slopes[COSINE], slopes[OFFSET] = wave.imag, wave.real, decay

@@ -36,19 +36,21 @@ from relay_under_test.settings import RelaySettings
 
 OVERCURRENT_FACTOR = 20
 INCEPTION_RATIO = 1.25
+SEEN_FACTOR = 1.5
 # Shares of the rated frequency.
 UNKNOWN_FREQUENCY_SD, MEASURED_FREQUENCY_SD = 0.02, 0.004
 # Cycles.
 SHORTEST_REGION, OLDEST_REGION, CONFIRM_WITHIN, LONGEST_SATURATION = 0.06, 2.6, 0.2, 0.85
+SOFTEST_KNEE = 0.12
 # Shares of the peak current.
-GOOD_MISFIT, WORST_MISFIT, LEAST_COLLAPSE = 0.001, 0.04, 0.03
+GOOD_MISFIT, FAIR_MISFIT, WORST_MISFIT, LEAST_COLLAPSE = 0.001, 0.008, 0.03, 0.03
 MAX_TRIMS = 6
 
 # Times are sample numbers. `sign` is that of a collapse, suspected or confirmed, and 0 where there is none.
 _STATE = np.dtype(
     [(name, np.int64) for name in ("n", "inception", "rising", "bent", "smooth_from", "start", "end", "sign")]
     + [(name, np.float64) for name in ("noise_a", "frequency", "frequency_sd", "earlier_peak_a", "widest_a")]
-    + [("confirmed", np.bool_)],
+    + [("tried", np.int64), ("confirmed", np.bool_)],
     align=True,
 )
 
@@ -127,20 +129,36 @@ def _compensate(
         curvature = curvature_a(detector, ring, n)
         if abs(curvature) > threshold_a(detector, memory.fault_peak_a, state.noise_a):
             if n - state.bent > max(1, lag // 2):
-                first, end = max(state.smooth_from, state.inception, n - 4 * quarter), n - lag
-                sign = 1 if curvature < 0 else -1
-                if _may_saturate(memory, state, first, end, sign):
-                    trial = _fit_clean_samples(memory, state, first, end)
-                    if _is_credible(memory, state, trial):
-                        if state.confirmed:
-                            state.end = n
-                        fit, state.sign, state.start, state.confirmed = trial, sign, end, False
+                fit = _try_start(memory, state, fit, curvature)
             state.bent, state.smooth_from = n, n - lag + 1
+        elif not state.sign and n - max(state.bent, state.tried) > lag and curvature * current[k] < 0:
+            # A fault well below the largest bends less when it saturates.
+            seen_a = SEEN_FACTOR * max(state.earlier_peak_a, abs(current[k]))
+            if abs(curvature) > threshold_a(detector, max(seen_a, 0.1 * memory.fault_peak_a), state.noise_a):
+                fit, state.tried = _try_start(memory, state, fit, curvature), n
         if state.sign:
             _follow_collapse(memory, state, fit)
         estimate[k], flagged[k] = memory.estimate[(n - lag) & mask], memory.saturated[(n - lag) & mask]
         state.n += 1
     return fit
+
+
+@njit(cache=True)
+def _try_start(memory: _Memory, state: Any, fit: Fit, curvature: float) -> Fit:
+    """A new fit if this bend could be a start of saturation, or else the old one."""
+    first = max(state.smooth_from, state.inception, state.n - round(memory.per_cycle))
+    end, sign = state.n - memory.detector.lag, 1 if curvature < 0 else -1
+    if not _may_saturate(memory, state, first, end, sign):
+        return fit
+    suspect = memory.regions[2, 0], memory.regions[2, 1]
+    trial = _fit_clean_samples(memory, state, first, end)
+    if not _is_credible(memory, state, trial):
+        memory.regions[2, 0], memory.regions[2, 1] = suspect
+        return fit
+    if state.confirmed:
+        state.end = state.n
+    state.sign, state.start, state.confirmed = sign, end, False
+    return trial
 
 
 @njit(cache=True)
@@ -222,7 +240,8 @@ def _fit_clean_samples(memory: _Memory, state: Any, first: int, end: int) -> Fit
 def _trimmed_fit(memory: _Memory, state: Any, regions: NDArray[np.int64]) -> Fit:
     """A soft knee spoils the ends of the newest region. Cut the worse end for as long as that helps."""
     ring, per_cycle = memory.measured, memory.per_cycle
-    fit = fit_regions(ring, regions, per_cycle, state.frequency, state.frequency_sd)
+    fit = _fit_after_saturation(memory, state, regions)
+    earliest_end = regions[-1, 1] - SOFTEST_KNEE * per_cycle
     for _ in range(MAX_TRIMS):
         first, end = regions[-1, 0], regions[-1, 1]
         cut = max(1, (end - first) // 8)
@@ -231,7 +250,8 @@ def _trimmed_fit(memory: _Memory, state: Any, regions: NDArray[np.int64]) -> Fit
             break
         head_a = abs(predict(fit, first, per_cycle)[0] - ring[first & (len(ring) - 1)])
         tail_a = abs(predict(fit, end - 1, per_cycle)[0] - ring[(end - 1) & (len(ring) - 1)])
-        regions[-1, 0], regions[-1, 1] = (first + cut, end) if head_a > tail_a else (first, end - cut)
+        from_head = head_a > tail_a or end - cut < earliest_end
+        regions[-1, 0], regions[-1, 1] = (first + cut, end) if from_head else (first, end - cut)
         trial = fit_regions(ring, regions, per_cycle, state.frequency, state.frequency_sd)
         if trial.misfit_a > 0.92 * fit.misfit_a:
             regions[-1, 0], regions[-1, 1] = first, end
@@ -241,9 +261,37 @@ def _trimmed_fit(memory: _Memory, state: Any, regions: NDArray[np.int64]) -> Fit
 
 
 @njit(cache=True)
+def _fit_after_saturation(memory: _Memory, state: Any, regions: NDArray[np.int64]) -> Fit:
+    """An end of saturation often stays under the threshold. Move the newest region's start past it."""
+    end = regions[-1, 1]
+    best = fit_regions(memory.measured, regions, memory.per_cycle, state.frequency, state.frequency_sd)
+    best_first = first = regions[-1, 0]
+    follows_inception = first <= state.inception + 2 * memory.detector.lag
+    while not follows_inception and best.misfit_a > 1.1 * state.noise_a + FAIR_MISFIT * best.peak_a:
+        first += (end - first + 2) // 3
+        if end - first < max(5, SHORTEST_REGION * memory.per_cycle):
+            break
+        regions[-1, 0] = first
+        fit = fit_regions(memory.measured, regions, memory.per_cycle, state.frequency, state.frequency_sd)
+        if fit.misfit_a < 0.7 * best.misfit_a:
+            best, best_first = fit, first
+    regions[-1, 0] = best_first
+    return best
+
+
+@njit(cache=True)
 def _is_credible(memory: _Memory, state: Any, fit: Fit) -> bool:
-    agrees = fit.misfit_a <= 2 * state.noise_a + WORST_MISFIT * fit.peak_a
-    return bool(agrees and amplitude_a(fit) <= 1.5 * memory.fault_peak_a)
+    """It must match its own samples, and reach the last cycle's peaks, which saturation only lowers."""
+    if fit.misfit_a > 2 * state.noise_a + WORST_MISFIT * fit.peak_a:
+        return False
+    ring, per_cycle = memory.measured, memory.per_cycle
+    first = max(state.inception, fit.origin - round(per_cycle))
+    high_a = 0.85 * _peak_a(ring, first, fit.origin)
+    for n in range(first, fit.origin, math.ceil(per_cycle / 32)):
+        sample_a = ring[n & (len(ring) - 1)]
+        if abs(sample_a) > high_a and predict(fit, n, per_cycle)[0] / sample_a < 0.6:
+            return False
+    return amplitude_a(fit) <= 1.5 * memory.fault_peak_a
 
 
 @njit(cache=True)
@@ -266,13 +314,12 @@ def _follow_collapse(memory: _Memory, state: Any, fit: Fit) -> None:
             state.frequency = fit.terms[FREQUENCY]
     state.widest_a = max(state.widest_a, gap_a)
     met = gap_a < 0.02 * state.widest_a or (state.bent == n and gap_a < 0.1 * state.widest_a)
-    reversed_ = state.sign * ring[n & mask] < -0.5 * fit.peak_a
+    reversed_ = state.sign * ring[n & mask] < -0.7 * fit.peak_a
     if met or reversed_ or gap_a < sd_a or cycles > LONGEST_SATURATION:
         state.sign, state.confirmed, state.end = 0, False, n
         return
-    for m in range(first, n + 1):
-        if m < n:
-            earlier_a = predict(fit, m, per_cycle)[0]
-            if state.sign * (earlier_a - ring[m & mask]) > fit.misfit_a:
-                memory.estimate[m & mask], memory.saturated[m & mask] = earlier_a, True
+    for m in range(first, n):
+        earlier_a = predict(fit, m, per_cycle)[0]
+        if state.sign * (earlier_a - ring[m & mask]) > fit.misfit_a:
+            memory.estimate[m & mask], memory.saturated[m & mask] = earlier_a, True
     memory.estimate[n & mask], memory.saturated[n & mask] = fitted_a, True

@@ -1,4 +1,4 @@
-"""Schettino's detector: a low-pass, a Savitzky-Golay second derivative, and a threshold that follows noise."""
+"""Schettino's detector: a low-pass, a Savitzky-Golay second derivative and a noise-adaptive threshold."""
 
 from __future__ import annotations
 
