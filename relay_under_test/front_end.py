@@ -103,8 +103,7 @@ def adc_levels(
     step = nameplate.full_scale(channel) / middle
     level = hardware.offset.of(channel) / step + hardware.noise_steps * unit_noise
     level += analog * ((1 + hardware.gain_error_pct.of(channel) / 100) / step)
-    level = np.minimum(np.maximum(np.rint(level), -middle), middle - 1)
-    return level
+    return np.asarray(np.minimum(np.maximum(np.rint(level), -middle), middle - 1))
 
 
 def seeded(seed: int, purpose: str) -> np.random.Generator:

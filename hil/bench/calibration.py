@@ -16,8 +16,8 @@ from hil.bench.file import BenchFile
 from hil.errors import BadInput
 from hil.inputs.text import read_bytes, read_text
 from hil.inputs.validation import Value, validated
-from hil.records.saving import save
 from hil.results.model import Equipment
+from hil.saving import save
 
 # Past these, something is wired or stated wrongly, and correcting for it would hide that.
 MAX_GAIN_ERROR = 0.1

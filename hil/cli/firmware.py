@@ -39,7 +39,7 @@ def build(
 ) -> None:
     """Compile one image, for both the emulator and the board."""
     from hil.bench.firmware import image_of
-    from hil.records.saving import save
+    from hil.saving import save
     from relay_under_test.firmware import build as builder
 
     if out.is_file() and out.suffix.lower() != ".elf" and not out.read_bytes().startswith(b"\x7fELF"):

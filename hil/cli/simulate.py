@@ -18,7 +18,7 @@ def simulate(
     from hil.inputs.toml import read_toml
     from hil.power.case import load_case
     from hil.records.files import files_written, signals_record, write_record
-    from hil.records.table import write_table
+    from hil.tables import write_table
 
     outputs = files_written(out)
     loaded = load_case(case)

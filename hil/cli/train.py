@@ -26,7 +26,7 @@ def train(
 
     from hil.inputs.assignments import parse_assignments
     from hil.power.ct import load_ct
-    from hil.records.saving import save
+    from hil.saving import save
     from hil.scoring import training
     from hil.scoring.offline import compensator_settings
     from relay_under_test.compensation.neural_weights import burden_text

@@ -11,7 +11,7 @@ from hil.errors import BadInput
 from hil.power.case import Case
 from hil.power.ct import CT, load_ct
 from hil.power.network_case import NetworkCase
-from hil.records.saving import save
+from hil.saving import save
 
 
 def case_text(case: Case | NetworkCase, folder: Path | None = None) -> str:

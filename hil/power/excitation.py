@@ -33,7 +33,7 @@ _PREFIXES = {"m": 1e-3, "milli": 1e-3, "k": 1e3, "kilo": 1e3, "u": 1e-6, "µ": 1
 
 def read_excitation(path: Path) -> tuple[Points, list[str]]:
     """(volts, amperes) in rising order, and what to call each point in a message."""
-    from hil.records.table import load_table
+    from hil.tables import load_table
 
     titles = _titles(read_text(path, _MAX_BYTES))
     table = load_table(path, titles, all_columns=not titles, allow_missing=True)

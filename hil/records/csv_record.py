@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from hil.errors import BadInput
 from hil.records.record import AnalogChannel, Record, StatusChannel
-from hil.records.table import load_table, write_table
 from hil.signals import Samples, unit_of
+from hil.tables import load_table, write_table
 
 _SECONDS = {"_s": 1.0, "_sec": 1.0, "_ms": 1e-3, "_us": 1e-6, "_µs": 1e-6, "": 1.0}
 _TIME_COLUMNS = {word + unit: seconds for unit, seconds in _SECONDS.items() for word in ("t", "time")}

@@ -12,7 +12,7 @@ from hil.records.comtrade.read import read_cff, read_pair
 from hil.records.comtrade.write import encode
 from hil.records.csv_record import read_csv, write_csv
 from hil.records.record import AnalogChannel, Record
-from hil.records.saving import save
+from hil.saving import save
 from hil.signals import Signals, unit_of
 
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from hil.errors import BadInput
 from hil.inputs.validation import suggest, validated
-from hil.records.table import load_table, write_table
 from hil.signals import PRIMARY, Samples
+from hil.tables import load_table, write_table
 from relay_under_test.compensation.methods import METHODS, Compensator, build
 from relay_under_test.nameplate import Nameplate
 from relay_under_test.settings import RelaySettings

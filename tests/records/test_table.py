@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.errors import BadInput
-from hil.records.table import load_table, read_table, write_table
+from hil.tables import load_table, read_table, write_table
 
 
 @pytest.fixture(scope="module")

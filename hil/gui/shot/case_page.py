@@ -16,7 +16,7 @@ from hil.inputs.validation import validated
 from hil.power.case import Case, load_case
 from hil.power.case_writer import case_text, save_case
 from hil.power.network_case import NetworkCase
-from hil.records.saving import save
+from hil.saving import save
 
 Kind = TypeVar("Kind", Case, NetworkCase)
 _CASES = "Case files (*.toml)"

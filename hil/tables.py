@@ -16,7 +16,7 @@ from hil.errors import BadInput
 from hil.inputs.numbers import ambiguity, could_be_thousands, tidy, with_point
 from hil.inputs.text import read_text
 from hil.inputs.validation import suggest
-from hil.records.saving import save
+from hil.saving import save
 from hil.signals import Samples
 
 MAX_BYTES = 256_000_000
