@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -65,10 +66,8 @@ class EdgeCompensator(ABC):
         (block,) = stacked(samples, ("i2_a",))
         count, history = len(block), len(self._current)
         current, estimate = np.concatenate((self._current, block)), np.concatenate((self._estimate, block))
-        saturated, deviations, flags = (
-            np.concatenate((past, np.zeros((*past.shape[:-1], count), past.dtype)), axis=-1)
-            for past in (self._saturated, self._deviations, self._flags)
-        )
+        saturated, flags = _extended(self._saturated, count), _extended(self._flags, count)
+        deviations = _extended(self._deviations, count)
         for row, spacing in enumerate(self._spacings):
             step_rad = math.tau * spacing / self._per_cycle
             deviations[row, history:] = np.abs(self.deviation(_taps(current, count, spacing), step_rad))
@@ -90,6 +89,10 @@ class EdgeCompensator(ABC):
         due = slice(history - self.wait_samples, len(current) - self.wait_samples)
         self.flagged = saturated[due].copy()
         return estimate[due].copy()
+
+
+def _extended(past: NDArray[Any], count: int) -> NDArray[Any]:
+    return np.concatenate((past, np.zeros((*past.shape[:-1], count), past.dtype)), axis=-1)
 
 
 def _taps(current: NDArray[np.float64], count: int, spacing: int) -> list[NDArray[np.float64]]:
@@ -151,6 +154,9 @@ def _repair(
                 continue
             low = max(marks[0], first - widest - samples_in(BEFORE[0], per_cycle, 6))
             window = current[low : now + 1]
+            # Past the end of a file its last row is repeated, which would pass for a cleared fault.
+            while len(window) > first - low + 8 and window[-1] == window[-2]:
+                window = window[:-1]
             if np.abs(window).max() <= load_peak_a:
                 continue
             noise_a = max(least_noise_a, _noise_a(window))
@@ -158,7 +164,7 @@ def _repair(
             paired = _paired_length(edges, longest, per_cycle) if pairs_edges and row == 0 else 0
             best, start, fitted = math.inf, 0, window[:0].copy()
             for length in (paired, _balanced_length(current[first - 1 : first + longest + 1])):
-                if length:
+                if 0 < length < len(window) - (first - low):
                     at, values, doubt_a = bridge(
                         window, first - low, first - low + length - 1, per_cycle, noise_a
                     )

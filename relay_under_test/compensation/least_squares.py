@@ -21,12 +21,17 @@ MIN_CLEAN_SAMPLES = 11
 # A correction must be this many times its own uncertainty, and this share of the current.
 SIGNIFICANCE = 5.0
 MIN_CORRECTION = 0.004
+SHALLOW = 0.35
 # Magnetising current keeps one sign through an interval; this share of its peak may have the other.
 MAX_REVERSAL = 0.15
 # Saturation is taken to begin at this share of the deepest loss, and to end on less current than it began.
 ONSET = 0.1
 MAX_EXIT = 0.6
 MAX_REBOUND = 0.4
+# For this long after a bridge the current must swing by a share of the peak, and stay near the fit.
+SEQUEL = 30
+MIN_SWING = 0.1
+MAX_MISS = 0.25
 
 
 @njit(cache=True)
@@ -67,10 +72,11 @@ def bridge(
                     best, best_start, best_stop = doubt, start, stop
                     edges[side] = trial[side]
                     _solve(work, weights)
-    fitted = (terms[best_start:best_stop] * weights).sum(axis=1)
-    if best == math.inf or not _is_saturation(current[best_start:], fitted, best):
+    reach = min(len(current), best_stop + samples_in(SEQUEL, per_cycle, 5))
+    fitted, length = (terms[best_start:reach] * weights).sum(axis=1), best_stop - best_start
+    if best == math.inf or not _is_saturation(current[best_start:reach], fitted, length, best):
         return 0, fitted[:0], math.inf
-    return best_start, fitted, best
+    return best_start, fitted[:length], best
 
 
 @njit(cache=True)
@@ -136,25 +142,39 @@ def _solve(factor: NDArray[np.float64], weights: NDArray[np.float64]) -> None:
 
 
 @njit(cache=True)
-def _is_saturation(current: NDArray[np.float64], fitted: NDArray[np.float64], doubt_a: float) -> bool:
-    """`current` starts where `fitted` does, and runs on past it."""
-    measured, after = current[: len(fitted)], current[len(fitted) :]
-    lost = fitted - measured
-    deepest = np.argmax(np.abs(lost))
-    depth_a, sign = abs(lost[deepest]), np.sign(lost[deepest])
-    if depth_a <= max(SIGNIFICANCE * doubt_a, MIN_CORRECTION * np.abs(fitted).max()):
+def _is_saturation(
+    measured: NDArray[np.float64], fitted: NDArray[np.float64], length: int, doubt_a: float
+) -> bool:
+    """The first `length` samples are the bridge, and the rest what follows it."""
+    lost = (fitted - measured)[:length]
+    sign = np.sign(lost[np.argmax(np.abs(lost))])
+    measured, fitted, lost = sign * measured, sign * fitted, sign * lost
+    depth_a, peak_a = lost.max(), np.abs(fitted).max()
+    # Harmonics can pass for shallow saturation, so that needs better evidence.
+    significance = SIGNIFICANCE * (1 if depth_a > SHALLOW * peak_a else 3)
+    if depth_a <= max(significance * doubt_a, MIN_CORRECTION * peak_a):
         return False
-    deep = np.flatnonzero(sign * lost > ONSET * depth_a)
-    entry_a, exit_a = sign * measured[max(0, deep[0] - 1)], sign * measured[deep[-1]]
-    inside = sign * measured[deep[0] : deep[-1] + 1]
-    # The current that drives the core into saturation has the sign of what is lost, and then collapses.
+    deep = np.flatnonzero(lost > ONSET * depth_a)
+    inside, entry_a = measured[deep[0] : deep[-1] + 1], measured[max(0, deep[0] - 1)]
     return bool(
-        (sign * lost).min() > -MAX_REVERSAL * depth_a
+        lost.min() > -MAX_REVERSAL * depth_a
+        # The current that drives the core into saturation has the sign of what is lost, and then collapses.
         and entry_a > ONSET * depth_a
-        and exit_a < MAX_EXIT * entry_a
-        and exit_a - inside.min() < MAX_REBOUND * depth_a
+        and inside[-1] < MAX_EXIT * entry_a
+        and inside[-1] - inside.min() < MAX_REBOUND * depth_a
         # The flux stays above its level at the entry.
-        and inside.sum() > -MAX_REVERSAL * abs(lost.sum())
-        # A current that stays away was interrupted.
-        and np.ptp(after) > ONSET * depth_a
+        and inside.sum() > -MAX_REVERSAL * lost.sum()
+        and _resumes(measured[length:], fitted[length:], entry_a, depth_a, peak_a)
     )
+
+
+@njit(cache=True)
+def _resumes(
+    measured: NDArray[np.float64], fitted: NDArray[np.float64], entry_a: float, depth_a: float, peak_a: float
+) -> bool:
+    """Whether the fault goes on as fitted, or saturates the other way. A cleared fault does neither."""
+    if np.ptp(measured) < MIN_SWING * peak_a:
+        return False
+    miss = fitted - measured
+    tolerance_a = MAX_MISS * min(depth_a, np.ptp(measured))
+    return bool(miss.max() < tolerance_a and (miss.min() > -tolerance_a or measured.min() < -0.5 * entry_a))

@@ -15,6 +15,8 @@ from relay_under_test.compensation.intervals import EdgeCompensator
 
 # Toller's 0.02 A for a 5 A CT at 96 samples a cycle. The detail at a corner grows with the step.
 THRESHOLD_PER_RAD = 0.02 / 5 / (math.tau / 96)
+# A steady slope leaves a detail of 2.5 φ² times itself; an offset's is under φ times the peak.
+OFFSET_RESPONSE = 2.5
 # The wider structuring element divides by cos 3φ, which is zero at 12 samples a cycle.
 MAX_STEP_RAD = math.tau / 16
 
@@ -32,4 +34,4 @@ class Morphology(EdgeCompensator):
 
     @staticmethod
     def threshold(step_rad: float, rated_a: float) -> tuple[float, float]:
-        return THRESHOLD_PER_RAD * step_rad * rated_a, 0.0
+        return THRESHOLD_PER_RAD * step_rad * rated_a, OFFSET_RESPONSE * step_rad**3
