@@ -22,7 +22,7 @@ MAX_FREQUENCY_SHIFT = 0.15
 PASSES = 6
 # What the model leaves out, such as exciting current, does not average away as noise does.
 INDEPENDENT_MISFITS = 8
-LEAST_MISFIT = 0.001
+LEAST_MISFIT, USUAL_MISFIT = 0.001, 0.005
 
 
 class Fit(NamedTuple):
@@ -36,6 +36,7 @@ class Fit(NamedTuple):
     """The white part of it."""
     peak_a: float
     """Of the samples."""
+    samples: int
 
 
 @njit(cache=True)
@@ -48,6 +49,7 @@ def fit_regions(
     terms[DECAY], terms[FREQUENCY] = USUAL_DECAY, frequency
     normal, pull, slopes = np.zeros((TERMS, TERMS)), np.zeros(TERMS), np.zeros(TERMS)
     misfit = noise = peak = 0.0
+    count = 0
     for done in range(PASSES):
         normal[:], pull[:] = 0.0, 0.0
         squares = roughness = 0.0
@@ -76,6 +78,9 @@ def fit_regions(
         misfit = math.sqrt(squares / max(count - 3, 1))
         noise = min(misfit, math.sqrt(roughness / (6 * max(bends, 1))))
         unmodelled = misfit**2 - noise**2 + (LEAST_MISFIT * peak) ** 2
+        if 0 < done < PASSES - 1:
+            # Or a wrong frequency would excuse its own misfit, and stay.
+            unmodelled = min(unmodelled, (USUAL_MISFIT * peak) ** 2)
         variance = noise**2 + unmodelled * max(1.0, count / INDEPENDENT_MISFITS) + 1e-18
         for term, usual, sd in ((DECAY, USUAL_DECAY, DECAY_SD), (FREQUENCY, frequency, frequency_sd)):
             normal[term, term] += variance / sd**2
@@ -88,7 +93,7 @@ def fit_regions(
                 normal[row, column] *= variance
         terms[DECAY] = min(max(terms[DECAY], 0.0), MAX_DECAY)
         terms[FREQUENCY] = min(max(terms[FREQUENCY], 1 - MAX_FREQUENCY_SHIFT), 1 + MAX_FREQUENCY_SHIFT)
-    return Fit(terms, normal, origin, misfit, noise, peak)
+    return Fit(terms, normal, origin, misfit, noise, peak, count)
 
 
 @njit(cache=True)

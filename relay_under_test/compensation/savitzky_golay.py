@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -26,10 +26,17 @@ from relay_under_test.compensation.fault_fit import (
     predict,
 )
 from relay_under_test.compensation.savitzky_golay_detector import (
-    Detector,
     curvature_a,
     design_detector,
     threshold_a,
+)
+from relay_under_test.compensation.savitzky_golay_regions import (
+    STATE,
+    Memory,
+    fit_clean_samples,
+    is_credible,
+    largest_a,
+    may_saturate,
 )
 from relay_under_test.nameplate import Nameplate
 from relay_under_test.settings import RelaySettings
@@ -40,30 +47,9 @@ SEEN_FACTOR = 1.5
 # Shares of the rated frequency.
 UNKNOWN_FREQUENCY_SD, MEASURED_FREQUENCY_SD = 0.02, 0.004
 # Cycles.
-SHORTEST_REGION, OLDEST_REGION, CONFIRM_WITHIN, LONGEST_SATURATION = 0.06, 2.6, 0.2, 0.85
-SOFTEST_KNEE = 0.12
-# Shares of the peak current.
-GOOD_MISFIT, FAIR_MISFIT, WORST_MISFIT, LEAST_COLLAPSE = 0.001, 0.008, 0.03, 0.03
-MAX_TRIMS = 6
-
-# Times are sample numbers. `sign` is that of a collapse, suspected or confirmed, and 0 where there is none.
-_STATE = np.dtype(
-    [(name, np.int64) for name in ("n", "inception", "rising", "bent", "smooth_from", "start", "end", "sign")]
-    + [(name, np.float64) for name in ("noise_a", "frequency", "frequency_sd", "earlier_peak_a", "widest_a")]
-    + [("tried", np.int64), ("confirmed", np.bool_)],
-    align=True,
-)
-
-
-class _Memory(NamedTuple):
-    per_cycle: float
-    fault_peak_a: float
-    detector: Detector
-    measured: Floats
-    estimate: Floats
-    saturated: NDArray[np.bool_]
-    regions: NDArray[np.int64]
-    """Two clean regions that ended in saturation, then the one on trial."""
+CONFIRM_WITHIN, LONGEST_SATURATION = 0.2, 0.85
+# Of the peak current.
+LEAST_COLLAPSE = 0.03
 
 
 class SavitzkyGolay:
@@ -75,11 +61,9 @@ class SavitzkyGolay:
         detector = design_detector(per_cycle)
         size = 2 ** math.ceil(math.log2(4 * per_cycle))
         rings = np.zeros(size), np.zeros(size), np.zeros(size, np.bool_)
-        self._memory = _Memory(
-            per_cycle, math.sqrt(2) * fault_a, detector, *rings, np.zeros((3, 2), np.int64)
-        )
-        self._fit = Fit(np.zeros(TERMS), np.zeros((TERMS, TERMS)), 0, 0.0, 0.0, 0.0)
-        self._state = np.zeros(1, _STATE)
+        self._memory = Memory(per_cycle, math.sqrt(2) * fault_a, detector, *rings, np.zeros((3, 2), np.int64))
+        self._fit = Fit(np.zeros(TERMS), np.zeros((TERMS, TERMS)), 0, 0.0, 0.0, 0.0, 0)
+        self._state = np.zeros(1, STATE)
         self._state["frequency"], self._state["frequency_sd"] = 1.0, UNKNOWN_FREQUENCY_SD
         self._state["end"] = self._state["rising"] = -size
         self._rated_hz = settings.frequency_hz
@@ -110,7 +94,7 @@ class SavitzkyGolay:
 
 @njit(cache=True)
 def _compensate(
-    current: Floats, memory: _Memory, states: Any, fit: Fit, estimate: Floats, flagged: NDArray[np.bool_]
+    current: Floats, memory: Memory, states: Any, fit: Fit, estimate: Floats, flagged: NDArray[np.bool_]
 ) -> Fit:
     state, per_cycle, detector, ring = states[0], memory.per_cycle, memory.detector, memory.measured
     mask, lag, quarter = len(ring) - 1, detector.lag, round(per_cycle / 4)
@@ -119,7 +103,7 @@ def _compensate(
         ring[n & mask] = memory.estimate[n & mask] = current[k]
         memory.saturated[n & mask] = False
         if n % quarter == 0:
-            state.earlier_peak_a = _peak_a(ring, n - 5 * quarter, n - quarter)
+            state.earlier_peak_a = largest_a(ring, n - 5 * quarter, n - quarter)
             if n in (2 * quarter, 3 * quarter) or n % (4 * quarter) == 0:
                 _measure_noise_and_frequency(memory, state)
         if abs(current[k]) > INCEPTION_RATIO * state.earlier_peak_a + 6 * state.noise_a:
@@ -144,15 +128,15 @@ def _compensate(
 
 
 @njit(cache=True)
-def _try_start(memory: _Memory, state: Any, fit: Fit, curvature: float) -> Fit:
+def _try_start(memory: Memory, state: Any, fit: Fit, curvature: float) -> Fit:
     """A new fit if this bend could be a start of saturation, or else the old one."""
     first = max(state.smooth_from, state.inception, state.n - round(memory.per_cycle))
     end, sign = state.n - memory.detector.lag, 1 if curvature < 0 else -1
-    if not _may_saturate(memory, state, first, end, sign):
+    if not may_saturate(memory, state, first, end, sign):
         return fit
     suspect = memory.regions[2, 0], memory.regions[2, 1]
-    trial = _fit_clean_samples(memory, state, first, end)
-    if not _is_credible(memory, state, trial):
+    trial = fit_clean_samples(memory, state, first, end)
+    if not is_credible(memory, state, trial):
         memory.regions[2, 0], memory.regions[2, 1] = suspect
         return fit
     if state.confirmed:
@@ -162,15 +146,7 @@ def _try_start(memory: _Memory, state: Any, fit: Fit, curvature: float) -> Fit:
 
 
 @njit(cache=True)
-def _peak_a(ring: Floats, first: int, end: int) -> float:
-    peak = 0.0
-    for n in range(first, end):
-        peak = max(peak, abs(ring[n & (len(ring) - 1)]))
-    return peak
-
-
-@njit(cache=True)
-def _measure_noise_and_frequency(memory: _Memory, state: Any) -> None:
+def _measure_noise_and_frequency(memory: Memory, state: Any) -> None:
     """From the last two cycles, unless they hold an inception or saturation."""
     window = np.empty((1, 2), np.int64)
     window[0, 0], window[0, 1] = max(0, state.n - round(2 * memory.per_cycle)), state.n - memory.detector.lag
@@ -186,7 +162,7 @@ def _measure_noise_and_frequency(memory: _Memory, state: Any) -> None:
 
 
 @njit(cache=True)
-def _mark_inception(memory: _Memory, state: Any) -> None:
+def _mark_inception(memory: Memory, state: Any) -> None:
     """Go back to where the current left the course it took a cycle earlier."""
     ring, n, period = memory.measured, state.n, round(memory.per_cycle / state.frequency)
     mask, level_a = len(ring) - 1, 6 * state.noise_a + 0.1 * state.earlier_peak_a
@@ -197,105 +173,7 @@ def _mark_inception(memory: _Memory, state: Any) -> None:
 
 
 @njit(cache=True)
-def _may_saturate(memory: _Memory, state: Any, first: int, end: int, sign: int) -> bool:
-    """Tells a start of saturation from its end, from a breaker opening, and from a step in the current."""
-    ring, per_cycle = memory.measured, memory.per_cycle
-    mask = len(ring) - 1
-    if end - first < max(5, SHORTEST_REGION * per_cycle):
-        return False
-    peak_a, lowest_a, rise_a = _peak_a(ring, first, end), math.inf, 0.0
-    for n in range(first, end):
-        lowest_a = min(lowest_a, sign * ring[n & mask])
-        rise_a = max(rise_a, sign * ring[n & mask] - lowest_a)
-    # The flux grows only while the current flows its way, and a saturated current only decays.
-    if sign * ring[(end - 1) & mask] < 0.15 * peak_a or rise_a < 0.3 * peak_a + 6 * state.noise_a:
-        return False
-    if end - state.inception < per_cycle or end - state.end < 2 * per_cycle or state.confirmed:
-        return True
-    # A core that held a cycle ago saturates now only if an offset has added flux since.
-    period, charge = round(per_cycle / state.frequency), 0.0
-    for n in range(end - period, end):
-        charge += sign * ring[n & mask]
-    return bool(charge > 0.03 * peak_a * period)
-
-
-@njit(cache=True)
-def _fit_clean_samples(memory: _Memory, state: Any, first: int, end: int) -> Fit:
-    """Together with the regions before it, less any that disagree."""
-    regions = memory.regions
-    if first < state.end < end - 2 * SHORTEST_REGION * memory.per_cycle:
-        first = state.end
-    oldest = 0
-    while True:
-        usable = regions[oldest, 0] < regions[oldest, 1] <= first
-        if oldest == 2 or (usable and end - regions[oldest, 0] < OLDEST_REGION * memory.per_cycle):
-            regions[2, 0], regions[2, 1] = first, end
-            fit = _trimmed_fit(memory, state, regions[oldest:])
-            if oldest == 2 or _is_credible(memory, state, fit):
-                return fit
-        oldest += 1
-
-
-@njit(cache=True)
-def _trimmed_fit(memory: _Memory, state: Any, regions: NDArray[np.int64]) -> Fit:
-    """A soft knee spoils the ends of the newest region. Cut the worse end for as long as that helps."""
-    ring, per_cycle = memory.measured, memory.per_cycle
-    fit = _fit_after_saturation(memory, state, regions)
-    earliest_end = regions[-1, 1] - SOFTEST_KNEE * per_cycle
-    for _ in range(MAX_TRIMS):
-        first, end = regions[-1, 0], regions[-1, 1]
-        cut = max(1, (end - first) // 8)
-        good = fit.misfit_a <= 1.1 * state.noise_a + GOOD_MISFIT * fit.peak_a
-        if good or end - first - cut < max(5, SHORTEST_REGION * per_cycle):
-            break
-        head_a = abs(predict(fit, first, per_cycle)[0] - ring[first & (len(ring) - 1)])
-        tail_a = abs(predict(fit, end - 1, per_cycle)[0] - ring[(end - 1) & (len(ring) - 1)])
-        from_head = head_a > tail_a or end - cut < earliest_end
-        regions[-1, 0], regions[-1, 1] = (first + cut, end) if from_head else (first, end - cut)
-        trial = fit_regions(ring, regions, per_cycle, state.frequency, state.frequency_sd)
-        if trial.misfit_a > 0.92 * fit.misfit_a:
-            regions[-1, 0], regions[-1, 1] = first, end
-            break
-        fit = trial
-    return fit
-
-
-@njit(cache=True)
-def _fit_after_saturation(memory: _Memory, state: Any, regions: NDArray[np.int64]) -> Fit:
-    """An end of saturation often stays under the threshold. Move the newest region's start past it."""
-    end = regions[-1, 1]
-    best = fit_regions(memory.measured, regions, memory.per_cycle, state.frequency, state.frequency_sd)
-    best_first = first = regions[-1, 0]
-    follows_inception = first <= state.inception + 2 * memory.detector.lag
-    while not follows_inception and best.misfit_a > 1.1 * state.noise_a + FAIR_MISFIT * best.peak_a:
-        first += (end - first + 2) // 3
-        if end - first < max(5, SHORTEST_REGION * memory.per_cycle):
-            break
-        regions[-1, 0] = first
-        fit = fit_regions(memory.measured, regions, memory.per_cycle, state.frequency, state.frequency_sd)
-        if fit.misfit_a < 0.7 * best.misfit_a:
-            best, best_first = fit, first
-    regions[-1, 0] = best_first
-    return best
-
-
-@njit(cache=True)
-def _is_credible(memory: _Memory, state: Any, fit: Fit) -> bool:
-    """It must match its own samples, and reach the last cycle's peaks, which saturation only lowers."""
-    if fit.misfit_a > 2 * state.noise_a + WORST_MISFIT * fit.peak_a:
-        return False
-    ring, per_cycle = memory.measured, memory.per_cycle
-    first = max(state.inception, fit.origin - round(per_cycle))
-    high_a = 0.85 * _peak_a(ring, first, fit.origin)
-    for n in range(first, fit.origin, math.ceil(per_cycle / 32)):
-        sample_a = ring[n & (len(ring) - 1)]
-        if abs(sample_a) > high_a and predict(fit, n, per_cycle)[0] / sample_a < 0.6:
-            return False
-    return amplitude_a(fit) <= 1.5 * memory.fault_peak_a
-
-
-@njit(cache=True)
-def _follow_collapse(memory: _Memory, state: Any, fit: Fit) -> None:
+def _follow_collapse(memory: Memory, state: Any, fit: Fit) -> None:
     """Believe the detector once the current falls away from the fit, and until the two meet again."""
     ring, n, per_cycle, regions = memory.measured, state.n, memory.per_cycle, memory.regions
     mask = len(ring) - 1

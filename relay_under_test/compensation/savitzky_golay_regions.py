@@ -1,0 +1,148 @@
+"""What `savitzky-golay` remembers, which samples it takes as unsaturated, and whether it trusts their fit."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from relay_under_test.compensation.fault_fit import OFFSET, Fit, Floats, amplitude_a, fit_regions, predict
+from relay_under_test.compensation.savitzky_golay_detector import Detector
+
+# Cycles.
+SHORTEST_REGION, OLDEST_REGION, SOFTEST_KNEE = 0.06, 2.6, 0.12
+# Shares of the peak current.
+GOOD_MISFIT, FAIR_MISFIT, WORST_MISFIT = 0.001, 0.008, 0.03
+MAX_TRIMS = 6
+
+# Times are sample numbers. `sign` is that of a collapse, suspected or confirmed, and 0 where there is none.
+STATE = np.dtype(
+    [(name, np.int64) for name in ("n", "inception", "rising", "bent", "smooth_from", "start", "end", "sign")]
+    + [(name, np.float64) for name in ("noise_a", "frequency", "frequency_sd", "earlier_peak_a", "widest_a")]
+    + [("tried", np.int64), ("confirmed", np.bool_)],
+    align=True,
+)
+
+
+class Memory(NamedTuple):
+    per_cycle: float
+    fault_peak_a: float
+    detector: Detector
+    measured: Floats
+    estimate: Floats
+    saturated: NDArray[np.bool_]
+    regions: NDArray[np.int64]
+    """Two clean regions that ended in saturation, then the one on trial."""
+
+
+@njit(cache=True)
+def largest_a(ring: Floats, first: int, end: int) -> float:
+    peak = 0.0
+    for n in range(first, end):
+        peak = max(peak, abs(ring[n & (len(ring) - 1)]))
+    return peak
+
+
+@njit(cache=True)
+def may_saturate(memory: Memory, state: Any, first: int, end: int, sign: int) -> bool:
+    """Tells a start of saturation from its end, from a breaker opening, and from a step in the current."""
+    ring, per_cycle = memory.measured, memory.per_cycle
+    mask = len(ring) - 1
+    if end - first < max(5, SHORTEST_REGION * per_cycle):
+        return False
+    peak_a, lowest_a, rise_a = largest_a(ring, first, end), math.inf, 0.0
+    for n in range(first, end):
+        lowest_a = min(lowest_a, sign * ring[n & mask])
+        rise_a = max(rise_a, sign * ring[n & mask] - lowest_a)
+    # The flux grows only while the current flows its way, and a saturated current only decays.
+    if sign * ring[(end - 1) & mask] < 0.15 * peak_a or rise_a < 0.3 * peak_a + 6 * state.noise_a:
+        return False
+    if end - state.inception < per_cycle or end - state.end < 2 * per_cycle or state.confirmed:
+        return True
+    # A core that held a cycle ago saturates now only if an offset has added flux since.
+    period, charge = round(per_cycle / state.frequency), 0.0
+    for n in range(end - period, end):
+        charge += sign * ring[n & mask]
+    return bool(charge > 0.03 * peak_a * period)
+
+
+@njit(cache=True)
+def fit_clean_samples(memory: Memory, state: Any, first: int, end: int) -> Fit:
+    """Together with the regions before it, less any that disagree."""
+    regions = memory.regions
+    if first < state.end < end - 2 * SHORTEST_REGION * memory.per_cycle:
+        first = state.end
+    oldest = 0
+    while True:
+        usable = regions[oldest, 0] < regions[oldest, 1] <= first
+        if oldest == 2 or (usable and end - regions[oldest, 0] < OLDEST_REGION * memory.per_cycle):
+            regions[2, 0], regions[2, 1] = first, end
+            fit = _trimmed_fit(memory, state, regions[oldest:])
+            if oldest == 2 or is_credible(memory, state, fit):
+                return fit
+        oldest += 1
+
+
+@njit(cache=True)
+def _trimmed_fit(memory: Memory, state: Any, regions: NDArray[np.int64]) -> Fit:
+    """A soft knee spoils the ends of the newest region. Cut the worse end for as long as that helps."""
+    ring, per_cycle = memory.measured, memory.per_cycle
+    fit = _fit_after_saturation(memory, state, regions)
+    earliest_end = regions[-1, 1] - SOFTEST_KNEE * per_cycle
+    for _ in range(MAX_TRIMS):
+        first, end = regions[-1, 0], regions[-1, 1]
+        cut = max(1, (end - first) // 8)
+        good = fit.misfit_a <= 1.1 * state.noise_a + GOOD_MISFIT * fit.peak_a
+        if good or end - first - cut < max(5, SHORTEST_REGION * per_cycle):
+            break
+        head_a = abs(predict(fit, first, per_cycle)[0] - ring[first & (len(ring) - 1)])
+        tail_a = abs(predict(fit, end - 1, per_cycle)[0] - ring[(end - 1) & (len(ring) - 1)])
+        from_head = head_a > tail_a or end - cut < earliest_end
+        regions[-1, 0], regions[-1, 1] = (first + cut, end) if from_head else (first, end - cut)
+        trial = fit_regions(ring, regions, per_cycle, state.frequency, state.frequency_sd)
+        if trial.misfit_a > 0.92 * fit.misfit_a:
+            regions[-1, 0], regions[-1, 1] = first, end
+            break
+        fit = trial
+    return fit
+
+
+@njit(cache=True)
+def _fit_after_saturation(memory: Memory, state: Any, regions: NDArray[np.int64]) -> Fit:
+    """An end of saturation often stays under the threshold. Move the newest region's start past it."""
+    end = regions[-1, 1]
+    best = fit_regions(memory.measured, regions, memory.per_cycle, state.frequency, state.frequency_sd)
+    best_first = first = regions[-1, 0]
+    follows_inception = first <= state.inception + 2 * memory.detector.lag
+    while not follows_inception and best.misfit_a > 1.1 * state.noise_a + FAIR_MISFIT * best.peak_a:
+        first += (end - first + 2) // 3
+        if end - first < max(5, SHORTEST_REGION * memory.per_cycle):
+            break
+        regions[-1, 0] = first
+        fit = fit_regions(memory.measured, regions, memory.per_cycle, state.frequency, state.frequency_sd)
+        if fit.misfit_a < 0.7 * best.misfit_a:
+            best, best_first = fit, first
+    regions[-1, 0] = best_first
+    return best
+
+
+@njit(cache=True)
+def is_credible(memory: Memory, state: Any, fit: Fit) -> bool:
+    """It must match its own samples, and reach the last cycle's peaks, which saturation only lowers."""
+    if fit.misfit_a > 2 * state.noise_a + WORST_MISFIT * fit.peak_a:
+        return False
+    ring, per_cycle = memory.measured, memory.per_cycle
+    # A short bend in a saturated current looks like the trough of a huge offset one.
+    doubtful = fit.samples < 0.2 * per_cycle and fit.origin - state.inception > per_cycle / 4
+    if abs(fit.terms[OFFSET]) > (0.6 if doubtful else 1.5) * amplitude_a(fit):
+        return False
+    first = max(state.inception, fit.origin - round(per_cycle))
+    high_a = 0.85 * largest_a(ring, first, fit.origin)
+    for n in range(first, fit.origin, math.ceil(per_cycle / 32)):
+        sample_a = ring[n & (len(ring) - 1)]
+        if abs(sample_a) > high_a and predict(fit, n, per_cycle)[0] / sample_a < 0.6:
+            return False
+    return amplitude_a(fit) <= 1.5 * memory.fault_peak_a
