@@ -84,7 +84,7 @@ def compensator_comparison(
             run.note(
                 f"{name} warned on {warnings.total()} faults, for example: {warnings.most_common(1)[0][0]}"
             )
-    with run.section("By condition", "Computed on this computer, on the saturated faults."):
+    with run.section("By condition", "Computed on this computer. Each level has its own random faults."):
         report.by_condition(run, ranked)
     with run.section("In an ideal relay", "Computed on this computer, on the saturated faults."):
         report.relay_effects(run, ranked)

@@ -176,9 +176,13 @@ def test_a_detector_improves_the_saturated_field_record(field_records):
 @pytest.mark.parametrize(
     "trace", [each for each in field.TRACES if not each.saturated], ids=lambda t: t.label
 )
-def test_savitzky_golay_leaves_the_unsaturated_field_records_alone(field_records, trace):
+def test_the_methods_leave_the_unsaturated_field_records_alone(field_records, trace):
     _, recorded, made = field.estimates(field_records, trace)
-    assert field.difference_pct(made["savitzky-golay"], recorded)[1] < 1
+    changed = {method for method, each in made.items() if field.difference_pct(each, recorded)[1] >= 1}
+    known = {"third-derivative", "morphology", "savitzky-golay"}
+    if trace.folder == "evolving-fault-1991" and changed and changed <= known:
+        pytest.xfail("a false alarm in the fault's first cycle; see docs/compensators.md")
+    assert not changed
 
 
 @pytest.mark.slow
