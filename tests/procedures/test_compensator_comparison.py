@@ -167,10 +167,18 @@ def test_compensate_aligns_a_method_that_waits_and_passes_its_warnings_on():
     assert not compensate(trial.measured, RATE_HZ, settings, ct).warnings
 
 
-def test_a_detector_improves_the_saturated_field_record(field_records):
-    _, reference, made = field.estimates(field_records, field.TRACES[0])
-    rms_pct = {method: field.difference_pct(each, reference)[0] for method, each in made.items()}
-    assert min(rms_pct.values()) < 0.8 * rms_pct["none"]
+@pytest.mark.parametrize(
+    ("trace", "methods"),
+    [
+        (field.TRACES[0], ("third-difference", "third-derivative", "morphology")),
+        (field.TRACES[1], ("savitzky-golay", "neural")),
+    ],
+)
+def test_the_motor_start_improves_in_rms_and_peak_as_documented(field_records, trace, methods):
+    _, reference, made = field.estimates(field_records, trace)
+    recorded = field.difference_pct(made["none"], reference)
+    for method in methods:
+        assert np.less(field.difference_pct(made[method], reference), recorded).all(), method
 
 
 @pytest.mark.parametrize(
