@@ -23,9 +23,17 @@ STEPS = 16
 # The gate's thresholds are shares of the last cycle's peak.
 SHORTFALL = 0.08
 CORRECTION = 0.1
+NET_SHORTFALL = 0.3
+# A soft core in deep saturation gives a smooth current, so a large correction alone opens the gate,
+# and a smaller one keeps it open.
+OVERRIDE = 1.0
+SUSTAIN = 0.3
 HOLD_CYCLES = 1.25
-# Of the network's input scale. Below it, the network's own error is as large as the current.
-FLOOR = 0.1
+# A peak in the last _RECENT lags that is RISE times the load before them marks an inception.
+RISE = 1.25
+_RECENT = 4
+# Of the largest training fault, so by default the CT's rating. Below it the network's own error prevails.
+FLOOR = 0.05
 # Three samples of a sinusoid plus a constant give the next: x0 = _PREDICTOR·(x1 − x2) + x3.
 _PREDICTOR = 1 + 2 * math.cos(math.tau / STEPS)
 
@@ -61,16 +69,16 @@ class Neural:
         self._taps = Taps(cycle)
         self.wait_samples = self._taps.wait_samples
         scale = current_scale(weights.trained_for, settings, nameplate)
-        scale_a = scale * weights.scale_a
+        scale_a, max_fault_a = scale * weights.scale_a, scale * weights.trained_for.max_fault_a
         self._constants = (
             np.array(LAGS),
             np.array(weights.hidden) / scale_a,
             np.array(weights.hidden_bias),
             np.array(weights.output) * scale_a,
             weights.output_bias * scale_a,
-            max(FLOOR * scale_a, math.sqrt(2) * settings.max_load_a),
+            math.sqrt(2) * max(settings.max_load_a, FLOOR * max_fault_a),
             # The largest training fault, fully offset. Past it the network's output flattens.
-            2 * math.sqrt(2) * scale * weights.trained_for.max_fault_a,
+            2 * math.sqrt(2) * max_fault_a,
             round(HOLD_CYCLES * cycle),
         )
         self._held = 0
@@ -103,6 +111,13 @@ def _taps(
 
 
 @njit(cache=True)
+def _shortfall(taps: NDArray[np.float64], n: int, lag: int) -> float:
+    """What the three taps before it predict for a tap, less the tap."""
+    predicted: float = _PREDICTOR * (taps[n, lag + 1] - taps[n, lag + 2]) + taps[n, lag + 3]
+    return predicted - float(taps[n, lag])
+
+
+@njit(cache=True)
 def _correct(
     current: NDArray[np.float64],
     taps: NDArray[np.float64],
@@ -119,24 +134,31 @@ def _correct(
     """Replaces `current` where the gate is open, and returns for how many samples more it stays so."""
     for n in range(len(current)):
         held = max(held - 1, 0)
-        peak = 0.0
-        for lag in range(STEPS):
+        earlier_peak = 0.0
+        for lag in range(_RECENT, STEPS):
+            earlier_peak = max(earlier_peak, abs(taps[n, lag]))
+        peak = earlier_peak
+        for lag in range(_RECENT):
             peak = max(peak, abs(taps[n, lag]))
         if not floor_a < peak < ceiling_a:
             continue
         # Saturation pulls the current towards zero, away from the course that it was on.
         sign = math.copysign(1.0, taps[n, 1])
-        shortfall = sign * (_PREDICTOR * (taps[n, 1] - taps[n, 2]) + taps[n, 3] - taps[n, 0])
-        collapsing = shortfall > SHORTFALL * peak and abs(taps[n, 1]) > floor_a
-        if not collapsing and not held:
-            continue
+        collapsing = sign * _shortfall(taps, n, 0) > SHORTFALL * peak and abs(taps[n, 1]) > floor_a / 2
+        if collapsing and not held and earlier_peak < min(peak / RISE, 1.5 * floor_a):
+            # Inception leaves a shortfall too, but just after an excess of about the same size.
+            net = 0.0
+            for lag in range(_RECENT):
+                net += sign * _shortfall(taps, n, lag)
+            collapsing = net > NET_SHORTFALL * peak and abs(taps[n, 1]) > floor_a
         estimate = output_bias
         for unit in range(len(output)):
             total = hidden_bias[unit]
             for k in range(len(lags)):
                 total += hidden[unit, k] * taps[n, lags[k]]
             estimate += output[unit] * math.tanh(total)
-        if collapsing and sign * (estimate - taps[n, 0]) > CORRECTION * peak:
+        added = (estimate - taps[n, 0]) / peak
+        if (collapsing and sign * added > CORRECTION) or abs(added) > (SUSTAIN if held else OVERRIDE):
             held = hold_samples
         if held:
             current[n] = estimate
