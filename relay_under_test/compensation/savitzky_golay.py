@@ -83,7 +83,7 @@ class SavitzkyGolay:
     @property
     def fitted_peak_a(self) -> float:
         """The AC amplitude of the latest fit across a collapse."""
-        return amplitude_a(self._fit)
+        return float(amplitude_a(self._fit))
 
     def process(self, samples: Mapping[str, Floats]) -> Floats:
         (current,) = stacked(samples, ("i2_a",))
@@ -135,7 +135,7 @@ def _try_start(memory: Memory, state: Any, fit: Fit, curvature: float) -> Fit:
     if not may_saturate(memory, state, first, end, sign):
         return fit
     suspect = memory.regions[2, 0], memory.regions[2, 1]
-    trial = fit_clean_samples(memory, state, first, end)
+    trial: Fit = fit_clean_samples(memory, state, first, end)
     if not is_credible(memory, state, trial):
         memory.regions[2, 0], memory.regions[2, 1] = suspect
         return fit

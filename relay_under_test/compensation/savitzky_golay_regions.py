@@ -80,7 +80,7 @@ def fit_clean_samples(memory: Memory, state: Any, first: int, end: int) -> Fit:
         usable = regions[oldest, 0] < regions[oldest, 1] <= first
         if oldest == 2 or (usable and end - regions[oldest, 0] < OLDEST_REGION * memory.per_cycle):
             regions[2, 0], regions[2, 1] = first, end
-            fit = _trimmed_fit(memory, state, regions[oldest:])
+            fit: Fit = _trimmed_fit(memory, state, regions[oldest:])
             if oldest == 2 or is_credible(memory, state, fit):
                 return fit
         oldest += 1
@@ -90,7 +90,7 @@ def fit_clean_samples(memory: Memory, state: Any, first: int, end: int) -> Fit:
 def _trimmed_fit(memory: Memory, state: Any, regions: NDArray[np.int64]) -> Fit:
     """A soft knee spoils the ends of the newest region. Cut the worse end for as long as that helps."""
     ring, per_cycle = memory.measured, memory.per_cycle
-    fit = _fit_after_saturation(memory, state, regions)
+    fit: Fit = _fit_after_saturation(memory, state, regions)
     earliest_end = regions[-1, 1] - SOFTEST_KNEE * per_cycle
     for _ in range(MAX_TRIMS):
         first, end = regions[-1, 0], regions[-1, 1]
@@ -114,7 +114,7 @@ def _trimmed_fit(memory: Memory, state: Any, regions: NDArray[np.int64]) -> Fit:
 def _fit_after_saturation(memory: Memory, state: Any, regions: NDArray[np.int64]) -> Fit:
     """An end of saturation often stays under the threshold. Move the newest region's start past it."""
     end = regions[-1, 1]
-    best = fit_regions(memory.measured, regions, memory.per_cycle, state.frequency, state.frequency_sd)
+    best: Fit = fit_regions(memory.measured, regions, memory.per_cycle, state.frequency, state.frequency_sd)
     best_first = first = regions[-1, 0]
     follows_inception = first <= state.inception + 2 * memory.detector.lag
     while not follows_inception and best.misfit_a > 1.1 * state.noise_a + FAIR_MISFIT * best.peak_a:
@@ -145,4 +145,4 @@ def is_credible(memory: Memory, state: Any, fit: Fit) -> bool:
         sample_a = ring[n & (len(ring) - 1)]
         if abs(sample_a) > high_a and predict(fit, n, per_cycle)[0] / sample_a < 0.6:
             return False
-    return amplitude_a(fit) <= 1.5 * memory.fault_peak_a
+    return bool(amplitude_a(fit) <= 1.5 * memory.fault_peak_a)

@@ -1,0 +1,92 @@
+"""Schettino's five cases, and the field records' currents, for the tests and the benchmark."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from hil.power.case import Case
+from hil.records.files import read_record
+from hil.scoring.offline import aligned
+from relay_under_test.compensation.methods import build
+from relay_under_test.nameplate import Nameplate
+from relay_under_test.settings import RelaySettings
+
+RATE_HZ = 12_000
+PEAK_A = 60.0
+INCEPTION = 600
+# Offset, X/R, burden in ohms, its power factor, remanence. Each burden is set to give about his η1.
+CASES = {
+    1: (0.0, 5, 1.73, 0.5, 0.0),
+    2: (0.0, 5, 2.0, 0.5, 0.5),
+    3: (0.6, 8, 0.86, 0.5, 0.0),
+    4: (0.6, 8, 0.75, 0.95, 0.0),
+    5: (1.0, 5, 1.12, 0.5, 0.0),
+}
+# Folder: channels, and the rated current in the record's own units.
+FIELD = {
+    "transformer-through-fault": ((1, 2, 3, 4, 5, 6), 1.0),
+    "motor-start-ct-saturation": ((3, 5, 6, 8), 5.0),
+    "line-cg-fault-87l": ((1, 2, 3), 1000.0),
+    "line-bg-fault-timestamps": ((1, 2, 3), 1.0),
+    "evolving-fault-1991": ((4, 5, 6), 1000.0),
+}
+# Channel 8 is a reference only here: it saturates from the second cycle on.
+MOTOR_FIRST_CYCLE = slice(200, 248)
+
+
+@cache
+def case(number, frequency_hz=60.0, load_a=300.0):
+    """Primary and secondary current."""
+    offset, x_over_r, ohm, power_factor, remanence = CASES[number]
+    fault = {"current_a": 60 * PEAK_A / math.sqrt(2), "offset": offset, "x_over_r": x_over_r}
+    fault |= {"load_a": load_a, "load_angle_deg": 37, "duration_s": 0.15}
+    ct = {"preset": "schettino", "burden_ohm": ohm * power_factor, "remanence": remanence}
+    ct["burden_h"] = ohm * math.sqrt(1 - power_factor**2) / (math.tau * 60)
+    channels = Case(frequency_hz=frequency_hz, fault=fault, ct=ct).signals(RATE_HZ).channels
+    return channels["i1_a"], channels["i2_a"]
+
+
+def unsaturated(rate_hz, frequency_hz, peak_a, angle, load_a=0.0):
+    """In closed form, with inception at 0.05 s."""
+    t = np.arange(round(0.25 * rate_hz)) / rate_hz - 0.05
+    phase = math.tau * frequency_hz * t + angle
+    offset = (load_a * math.sin(angle + 1) - peak_a * math.sin(angle)) * np.exp(-t / 0.04)
+    return np.where(t < 0, load_a * np.sin(phase + 1), peak_a * np.sin(phase) + offset)
+
+
+def noise_a(snr_db):
+    return PEAK_A / math.sqrt(2) * 10 ** (-snr_db / 20)
+
+
+def noisy(current, snr_db, seed=0):
+    return current + np.random.default_rng(seed).normal(0, noise_a(snr_db), len(current))
+
+
+def compensator(rate_hz=RATE_HZ, rated_a=5.0, **settings):
+    return build(RelaySettings(method="savitzky-golay", **settings), Nameplate(rated_a), rate_hz)
+
+
+def compensated(current, *arguments, **settings):
+    """The estimate and the flags, aligned with the input."""
+    method = compensator(*arguments, **settings)
+    return aligned(method, {"i2_a": current}), method.flagged[method.wait_samples :]
+
+
+def rms(values):
+    return math.sqrt(np.mean(np.square(values)))
+
+
+def field_currents(records, folder, **settings):
+    """By channel: measured, estimate and flags."""
+    record = read_record(next((records / folder).glob("*.cfg")))
+    channels, rated_a = FIELD[folder]
+    rate_hz = (record.samples - 1) / record.duration_s
+    currents = {channel: record.analog[channel - 1].values for channel in channels}
+    return {
+        channel: (
+            values,
+            *compensated(values, rate_hz, rated_a, frequency_hz=record.frequency_hz, **settings),
+        )
+        for channel, values in currents.items()
+    }
