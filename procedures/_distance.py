@@ -122,16 +122,22 @@ class Protected:
         ideal_ct: bool = False,
         **fault: Any,
     ) -> Shot:
+        """The angle is that of the faulted loop's source voltage, so 0 is fully offset in every phase."""
         label = f"{kind} at {position_pct:.4g} % of reach, {inception_deg:.4g}°"
         label += f", remanence {remanence:g}" if remanence else ""
-        case = self.case(position_pct, kind, remanence, inception_deg=inception_deg, **fault)
+        phase_a_deg = math.fmod(inception_deg + _LAG_DEG["AG" if kind == "ABC" else _loop_of(kind)], 360)
+        case = self.case(position_pct, kind, remanence, inception_deg=phase_a_deg, **fault)
         return Shot(label, case, self.settings, ideal_ct=ideal_ct)
 
     def without_offset(self, kind: Kind = "AG") -> tuple[Kind, float]:
         """A fault in one of this type's loops, and about the inception angle that gives it no DC offset."""
-        loop = next(each for each in _LAG_DEG if kind.startswith(each))
+        loop = _loop_of(kind)
         line_ohm = self.network.line_z1_ohm * (1 + self.network.k0 if "G" in loop else 1)
-        return loop, round(math.degrees(cmath.phase(line_ohm))) + _LAG_DEG[loop]
+        return loop, round(math.degrees(cmath.phase(line_ohm)))
+
+
+def _loop_of(kind: Kind) -> Kind:
+    return next(each for each in _LAG_DEG if kind.startswith(each))
 
 
 def set_k0(settings: RelaySettings) -> complex:

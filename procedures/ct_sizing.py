@@ -37,7 +37,7 @@ def ct_sizing(
     reach_pct: ReachPct = 80.0,
     sir: Sir = None,
     kind: FaultKind = "AG",
-    inceptions_deg: Annotated[Sequence[Angle], Param("Source voltage angles", min_length=1)] = (
+    inceptions_deg: Annotated[Sequence[Angle], Param("Faulted loop's voltage", min_length=1)] = (
         0,
         45,
         90,

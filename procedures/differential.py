@@ -9,7 +9,7 @@ from procedures._remanence import dead_time_in_step_s, hysteretic, note_blind_co
 from procedures._slopes import PREFAULT_S, Plane, measure_boundary
 
 Multiple = Annotated[float, Param("Times the CT's rated current", gt=0, le=100)]
-Ohms = Annotated[float, Param("Burden", ge=0, le=1e4)]
+Ohms = Annotated[float, Param("A resistive burden in place of the CT's own", ge=0, le=1e4)]
 
 FAULT_S = 0.1
 DEAD_TIME_S = 0.3
@@ -36,7 +36,8 @@ def differential(
 ) -> None:
     """A percentage differential element: its characteristic, its speed, and stability on through faults."""
     settings = _element_alone(run)
-    x, y = run.ct.with_burden(burden_ohm), (load_ct(ct_y) if ct_y else run.ct).with_burden(burden_y_ohm)
+    x = run.ct.with_burden(burden_ohm, 0.0)
+    y = (load_ct(ct_y) if ct_y else run.ct).with_burden(burden_y_ohm, 0.0)
     if not math.isclose(x.ratio, y.ratio):
         raise BadInput(
             f"ct_y: its ratio is {y.ratio:g} and X's is {x.ratio:g}; the element does not match ratios"

@@ -53,7 +53,7 @@ def distance_reach(
     reach_pct: ReachPct = 80.0,
     sir: Sir = None,
     kind: FaultKind = "AG",
-    inceptions_deg: Annotated[Sequence[Angle], Param("Source voltage angles", min_length=1)] = (0, 45),
+    inceptions_deg: Annotated[Sequence[Angle], Param("Faulted loop's voltage", min_length=1)] = (0, 45),
     scan_pct: Annotated[
         Sequence[Position], Param("Positions tried before refining", min_length=3)
     ] = SCAN_PCT,

@@ -44,7 +44,7 @@ def distance_timing(
     sirs: Annotated[Sequence[Ratio], Param("Source impedance ratios", min_length=1)] = (1, 5),
     kinds: Annotated[Sequence[Kind], Param("Fault types; by default AG, BC, BCG and ABC, or AG alone")] = (),
     positions_pct: Annotated[Sequence[Position], Param("Fault positions", min_length=1)] = POSITIONS_PCT,
-    inceptions_deg: Annotated[Sequence[Angle], Param("Source voltage angles", min_length=1)] = (
+    inceptions_deg: Annotated[Sequence[Angle], Param("Faulted loop's voltage", min_length=1)] = (
         0,
         30,
         60,
@@ -76,6 +76,8 @@ def distance_timing(
         with run.section(f"Operate time, SIR {sir:g}", description):
             if not number:
                 describe(run, protected)
+                if ideal_ct:
+                    run.note("The CT is ideal: only its ratio is used, and this run says nothing about it.")
             times: Times = defaultdict(list)
             for (position, _, _), result in zip(faults * repeats, run.fire_all(shots * repeats), strict=True):
                 times[position].append(result.operate_time_ms)

@@ -45,7 +45,7 @@ def reclose(
     sir: Sir = None,
     kind: FaultKind = "AG",
     positions_pct: Annotated[Sequence[Position], Param("Of the fault", min_length=1)] = (10, 50, 80),
-    inceptions_deg: Annotated[Sequence[Angle], Param("Source voltage angles", min_length=1)] = (0, 45, 90),
+    inceptions_deg: Annotated[Sequence[Angle], Param("Faulted loop's voltage", min_length=1)] = (0, 45, 90),
     clear_after_s: Annotated[float, Param("From inception until the breaker opens", gt=0, le=2)] = 0.08,
     dead_time_s: Annotated[float, Param("Rounded up to repeat the offset", ge=0.1, le=10)] = 0.3,
     max_delay_ms: Annotated[

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hil import BadInput, RelaySettings, load_ct
+from hil import BadInput, RelaySettings, Run, load_ct
 from hil.bench import model_relay
 from hil.inputs.assignments import merged, nested
 from procedures._adaptive_mho_table import TABLE
@@ -109,6 +109,13 @@ def test_differential_blames_a_ct_that_is_too_small(tmp_path):
         "Stable",
         "Trips: the CTs are the cause",
     }
+
+
+def test_differential_burdens_are_the_stated_ohms_alone(tmp_path, monkeypatch):
+    fired, fire = [], Run.fire
+    monkeypatch.setattr(Run, "fire", lambda run, shot: fired.append(shot.stimulus) or fire(run, shot))
+    run_quickly("differential", tmp_path, FEW_FAULTS | {"remanence": 0})
+    assert [(ct.burden_ohm, ct.burden_h) for ct in (fired[-1].x, fired[-1].y)] == [(1, 0), (3, 0)]
 
 
 def test_reclosing_adds_to_the_flux_of_the_first_fault(tmp_path):

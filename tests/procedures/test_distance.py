@@ -1,14 +1,17 @@
 """The distance procedures pass a sound relay, fail a wrongly set one, and blame a CT only for its doing."""
 
+from pathlib import Path
 from types import SimpleNamespace
+from typing import get_args
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hil import BadInput, RelaySettings
+from hil import BadInput, Network, RelaySettings, load_ct
 from hil.bench import model_relay
 from hil.inputs.assignments import merged, nested
+from procedures._distance import Kind, Protected
 from procedures._reach import search_reach
 from tests.support import failures, measurements, run_quickly, written
 
@@ -200,3 +203,30 @@ def test_a_trip_that_could_be_another_elements_is_refused(tmp_path, monkeypatch)
 def test_what_cannot_be_tested_is_refused(tmp_path, procedure, parameters, cause):
     with pytest.raises(BadInput, match=cause):
         run_quickly(procedure, tmp_path, parameters)
+
+
+@pytest.mark.parametrize("kind", ["BG", "CG"])
+def test_a_ct_too_small_for_phase_a_is_too_small_for_the_others(tmp_path, kind):
+    parameters = SHORT | {"burden_ohm": 70, "method": "none", "kind": kind}
+    assert "underreach_pct" in failed(run_quickly("distance-reach", tmp_path, parameters))
+
+
+@pytest.mark.parametrize("kind", get_args(Kind))
+def test_an_inception_of_zero_is_fully_offset_for_every_fault_type(kind):
+    line = Protected(Network(), load_ct("5P20 30VA 600/1"), RelaySettings(), single_loop=False)
+
+    def offset(kind, inception_deg):
+        signals = line.shot(50, kind, inception_deg).stimulus.signals(6000)
+        current_a = signals.channels[f"{kind[0]}.i1_a"]
+        if kind[1] != "G" and kind != "ABC":
+            current_a = current_a - signals.channels[f"{kind[1]}.i1_a"]
+        first_cycle = current_a[round(signals.inception_s * 6000) :][:100]
+        return first_cycle.mean() / current_a[-100:].std() / 2**0.5
+
+    assert offset(kind, 0) > 0.55
+    assert abs(offset(*line.without_offset(kind))) < 0.1
+
+
+def test_the_example_line_fault_passes(tmp_path):
+    case = Path(__file__).parents[2] / "examples" / "line-fault.toml"
+    assert run_quickly("single-shot", tmp_path, {"case": case}).verdict == "pass"
