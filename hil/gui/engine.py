@@ -15,9 +15,9 @@ from hil.bench.file import DEFAULT_BENCH
 from hil.bench.stop import StopSwitch
 from hil.errors import BadInput, Stopped
 from hil.gui.background import message_of
-from hil.results.folder import default_folder
+from hil.results.folder import default_folder, read_journal
 from hil.results.journal import Ledger, RunStarted
-from hil.results.model import Stored
+from hil.results.model import Invocation, Stored
 
 if TYPE_CHECKING:
     from hil.runs.session import Finished
@@ -86,11 +86,14 @@ class Engine(QObject):
         self._start(owner, Path(procedure).stem.partition(".py:")[0], work)
 
     def repeat(self, owner: object, run_dir: Path, number: int) -> None:
-        """Fire one shot of an earlier run again, as a run of its own, on that run's bench."""
+        """Fire one shot of an earlier run again, as a run of its own. Refused on any other bench."""
+        bench, firmware = self.bench, self.firmware
 
         def work(**front: Any) -> Finished:
             from hil.runs.repeat import repeat_shot
 
+            if asked := read_journal(run_dir).header.invocation:
+                _require_same_bench(asked, bench, firmware)
             return repeat_shot(run_dir, number, **front)
 
         self._start(owner, f"shot-{number}-again", work)
@@ -146,6 +149,22 @@ class Engine(QObject):
         elif self.ledger and isinstance(event, Stored):
             self.ledger.apply(event)  # type: ignore[arg-type]
         self.happened.emit(event)
+
+
+def _require_same_bench(asked: Invocation, bench: str, firmware: Path | None) -> None:
+    """A repeat fires on the earlier run's bench, so that must be the one that the header names."""
+
+    def identity(name: str | Path | None) -> Path | None:
+        return Path(name).resolve() if name else None
+
+    def words(name: str, elf: str | Path | None) -> str:
+        return f"bench '{name}'" + (f" with {elf}" if elf else "")
+
+    if (identity(asked.bench), identity(asked.firmware)) != (identity(bench), identity(firmware)):
+        raise BadInput(
+            f"Nothing was injected: that run was on {words(asked.bench, asked.firmware)}, and the window is "
+            f"on {words(bench, firmware)}. Choose that run's bench and firmware first."
+        )
 
 
 @dataclass(frozen=True)

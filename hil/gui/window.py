@@ -87,6 +87,7 @@ class Window(QMainWindow):
             self.header.show_bench(name, self._file, relay, own_elf=firmware is not None)
             if not self._in_doubt:
                 self.header.show_output("unchecked" if self._file.physical else "off")
+            self.shot_view.bench_changed()
             self.procedure_view.bench_changed()
 
         self.tabs.setEnabled(False)

@@ -147,6 +147,7 @@ def test_live_traces_and_contacts_grow(qtbot, plots):
     for first in (0, 1000):
         lines = {"trip": np.arange(first, first + 1000) >= 900}
         plots.append(LiveBlock(first, {"i2_a": programme.wanted("i2_a", first, first + 1000)}, lines))
+        assert plots.scope.strips[-1].bottom < plots.scope.box.geometry().bottom() - 14, "room for the lane"
         settle(qtbot, plots)
         now_ms = 1e3 * ((first + 1000) / programme.rate_hz - programme.inception_s)
         assert plots.scope.curves["i2_a"].getData()[0][-1] == pytest.approx(now_ms, abs=1)

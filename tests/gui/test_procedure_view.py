@@ -152,6 +152,27 @@ def test_a_failed_shot_is_found_and_fired_again(qtbot, view, engine):
     assert not view.banner.notice.isVisible()
 
 
+@pytest.mark.parametrize(("bench", "firmware"), [("firmware", None), ("model", Path("other.elf"))])
+def test_a_shot_is_not_fired_again_under_another_benchs_name(qtbot, view, engine, bench, firmware):
+    run_by(qtbot, engine, view.setup.run_button)
+    engine.bench, engine.firmware = bench, firmware
+    with qtbot.waitSignal(engine.refused, timeout=WAIT_MS) as refused:
+        click(qtbot, view.review.again_button)
+    assert "that run was on bench 'model', and" in refused.args[0]
+    assert not engine.folder.exists()
+    assert (len(column(view, "Verdict")), view.banner.notice.isVisible()) == (3, False)
+
+
+def test_no_modal_dialog_can_block_stop_in_anothers_run(qtbot, view, engine, three):
+    openers = (view.setup.file_button, view.setup.form, view.banner.open_button)
+    with qtbot.waitSignal(engine.asked, timeout=WAIT_MS):
+        engine.run(object(), str(three), {"wait": True})
+    assert not any(each.isEnabled() for each in openers)
+    with qtbot.waitSignal(engine.finished, timeout=WAIT_MS):
+        engine.stop()
+    assert all(each.isEnabled() for each in openers)
+
+
 def test_the_table_fills_live_and_a_picked_row_holds(qtbot, view, engine):
     qtbot.keyClick(view.setup.form.fields["wait"].editor, Qt.Key.Key_Space)
     type_in(qtbot, view, "limit_a", "2.5")

@@ -112,6 +112,15 @@ def test_an_error_is_a_message_and_the_window_carries_on(qtbot, opened, tmp_path
     assert window.tabs.isEnabled()
 
 
+def test_a_shots_verdict_goes_with_its_bench(qtbot, opened, tmp_path):
+    window = opened()
+    click(qtbot, window.shot_view.inject_button)
+    qtbot.waitUntil(lambda: window.shot_view.badge.text() == "PASS", timeout=WAIT_MS)
+    window.choose_bench(str(written(tmp_path, "other.toml", 'base = "model"')))
+    qtbot.waitUntil(lambda: not window.busy, timeout=WAIT_MS)
+    assert (window.header.benches.currentText(), window.shot_view.badge.text()) == ("other.toml", "PREVIEW")
+
+
 def test_it_fits_a_small_screen_and_remembers_its_layout(opened, tmp_path):
     settings = QSettings(str(tmp_path / "layout.ini"), QSettings.Format.IniFormat)
     window = opened(settings=settings)

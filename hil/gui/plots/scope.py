@@ -21,6 +21,7 @@ from hil.signals import PRIMARY, Samples
 
 _MARGIN = 54
 _LANE = 14
+_DIGIT_HEIGHT = 9
 _SETTLE_MS = 200
 _PIXELS_A_DOT = 4
 # Past this many pixels of line the cycles merge into a block, which a fine pen draws as well and far sooner.
@@ -242,7 +243,8 @@ class Scope(Canvas):
             values = ticks(strip.low, strip.high, 5)
             values = values[:: max(1, len(values) - 1)]
         rule(painter, GRID, across(values))
-        for value in values:
+        crowded = len(values) > 1 and (values[1] - values[0]) * strip.pixels_a_unit < _DIGIT_HEIGHT
+        for value in values[-1:] if crowded else values:
             self.write(painter, area.left() - 5, strip.y(value), number(value, 4), RIGHT)
         if limit := self._limit_pct(strip):
             rule(painter, MUTED, across([-limit, limit]), dashed=True)

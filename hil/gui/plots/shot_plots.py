@@ -94,7 +94,11 @@ class ShotPlots(QWidget):
 
     def append(self, block: LiveBlock) -> None:
         if self._live:
+            lanes = len(self._live.scene.contacts)
             self._live.take(block)
+            # A repaint before the next frame would draw a new lane over the panels.
+            if len(self._live.scene.contacts) != lanes:
+                self.scope.arrange()
             if not self._frame.isActive():
                 self._frame.start()
 

@@ -135,5 +135,8 @@ class Setup(QWidget):
         self.run_button.setEnabled(form is not None and not (problems or engine.busy or self.busy))
         self.problem.setText(problems[0][:200] if problems else "")
         self.problem.setVisible(bool(problems))
+        # Their file dialogs are modal, and would block STOP.
+        self.file_button.setEnabled(not engine.busy)
         if form:
+            form.setEnabled(not engine.busy)
             self.command.setPlainText(command_line(self.source, form.values, engine.bench, engine.firmware))

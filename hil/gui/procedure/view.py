@@ -208,7 +208,8 @@ class ProcedureView(QWidget):
         first = self._repeated[0] if self._repeated else self._shown
         idle = not self._running
         self.banner.report_button.setEnabled(idle and self._shown is not None)
-        self.banner.open_button.setEnabled(idle)
+        # Its dialog is modal, and would block STOP in the other view's run too.
+        self.banner.open_button.setEnabled(not self._engine.busy)
         self.banner.back_button.setVisible(idle and self._repeated is not None)
         self.banner.show_repeat_of(first.results if first and self._repeated else None)
         repeatable = first is not None and first.results.invocation is not None

@@ -118,6 +118,11 @@ class ShotView(QWidget):
         source.changed.connect(self._refresh)
         source.files.failed.connect(self.failed)
 
+    def bench_changed(self) -> None:
+        """A verdict must not stand under the name of another bench or firmware."""
+        if self._report:
+            self._refresh()
+
     def load_case(self, path: Path) -> None:
         self.fault_page.load(Path(path))
 
