@@ -18,7 +18,8 @@ Groups = Mapping[str, Mapping[str, Samples]]
 _Phasors = NDArray[np.complex128]
 
 _PER_CYCLE = 64
-_MOST_CYCLES = 12
+# Enough to take in a fast reclosure.
+_MOST_CYCLES = 60
 _SHOWN_REACHES = 1.8
 _CURRENTS = {PRIMARY: "Ideal CT", SECONDARY: "Real CT", COMPENSATED: "Compensated"}
 
@@ -44,7 +45,8 @@ def plane_chart(time_ms: Samples, groups: Groups, end_ms: float, settings: Relay
             for name, group in groups.items()
             if quantity in group
         }
-        return {name: np.convolve(v * turn, np.ones(_PER_CYCLE), "valid") for name, v in sampled.items()}
+        window = np.ones(_PER_CYCLE)
+        return {name: np.convolve(v * turn, window, "valid").astype(complex) for name, v in sampled.items()}
 
     currents = {
         label: found
@@ -67,8 +69,10 @@ def _loops(element: Distance, v: Mapping[str, _Phasors], i: Mapping[str, _Phasor
         pairs |= {f"{p}-{q}": (v[p] - v[q], i[p] - i[q]) for p, q in ("AB", "BC", "CA")}
     else:
         pairs = {name: (v[name], i[name]) for name in ("", "A") if name in v and name in i}
+    # Below the relay's least current, as in a dead time, the ratio is only noise.
+    least_a = max(element.min_current_a, 1e-3)
     return {
-        name: volts / np.where(np.abs(amps) > 1e-3, amps, 1e-9) + np.where(np.abs(amps) > 1e-3, 0, 1e9)
+        name: volts / np.where(np.abs(amps) > least_a, amps, 1e-9) + np.where(np.abs(amps) > least_a, 0, 1e9)
         for name, (volts, amps) in pairs.items()
     }
 
