@@ -89,7 +89,7 @@ class Checks:
                 tones = {"i2_a": (3 * settings.max_load_a, 4), "u3_v": (u3_v, 1), "integrator_wb": (0.0, 1)}
                 label = f"Flux swept to {sign * top_wb:.3g} Wb"
                 shot = Shot(label, Tones(settings.frequency_hz, tones, 3, run.ct), settings)
-                _expect_as_python(self.fire(shot, python=probes.difference_from_python))
+                expect_as_python(self.fire(shot, python=probes.difference_from_python))
 
     def faults(self) -> list[tuple[Shot, float]]:
         """Saturating faults, each with its limit on the sample error."""
@@ -113,7 +113,7 @@ class Checks:
     def saturation(self) -> None:
         for shot, limit_pct in self.faults():
             result = self.fire(shot, python=probes.difference_from_python)
-            _expect_as_python(result)
+            expect_as_python(result)
             result.expect_error(limit_pct)
             assert isinstance(shot.stimulus, Case)
             current_a = shot.stimulus.fault.current_a / self.run.ct.ratio
@@ -214,7 +214,7 @@ class Checks:
             python=probes.difference_from_python,
             error=partial(probes.error_from, second_s),
         )
-        _expect_as_python(result)
+        expect_as_python(result)
         result.check(
             "max_error_pct", result.probes["error"], high=PAPER_RESISTIVE_PCT, note="In the second fault."
         )
@@ -247,7 +247,7 @@ def _pickup_51(settings: RelaySettings) -> float:
     return settings.time_overcurrent.pickup_a
 
 
-def _expect_as_python(result: Result) -> None:
+def expect_as_python(result: Result) -> None:
     difference = result.probes["python"]
     note = "" if difference is not None else "This needs a stream with no gaps and no NaN."
     result.check("difference_from_python_pct", difference, high=PYTHON_DIFFERENCE_PCT, note=note)

@@ -12,6 +12,8 @@ from procedures.ct_saturation import (
     Inceptions,
     ct_saturation,
     planned_faults,
+    planned_remanence,
+    remanence_cases,
 )
 from procedures.overcurrent_timing import (
     MULTIPLES,
@@ -38,9 +40,11 @@ def acceptance(
     # The heaviest shots come last: have them refused, if they must be, before anything is injected.
     planned_timing(run, multiples, multiples_50)
     planned_faults(run, currents_a, burdens_ohm, inceptions_deg)
+    magnetised = planned_remanence(run, burdens_ohm)
     distance = planned_distance(run)
     pickup(run, repeats)
     overcurrent_timing(run, multiples, multiples_50)
     transient_overreach(run)
     distance_acceptance(run, distance)
     ct_saturation(run, currents_a, burdens_ohm, inceptions_deg)
+    remanence_cases(run, magnetised)

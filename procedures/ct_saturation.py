@@ -26,6 +26,9 @@ PAPER_TITLE = "Correção de correntes distorcidas no enrolamento secundário de
 BURDENS = tuple(burden for burden, _, _ in PAPER)
 INCEPTIONS_DEG = (0.0, 90.0)
 SHORTEST_FAULT_S = 0.25
+MAX_DELAY_MS = 5.0
+REMANENCES = (-0.8, -0.4, 0.4, 0.8)
+REMANENCE_ERROR_PCT = 15.0
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ def ct_saturation(
     burdens_ohm: Burdens = BURDENS,
     inceptions_deg: Inceptions = INCEPTIONS_DEG,
     remanence: Annotated[float, Param("Of saturation flux", ge=-1, le=1)] = 0.0,
-    max_delay_ms: Annotated[float, Param("How far the CT may move the trip", gt=0)] = 5.0,
+    max_delay_ms: Annotated[float, Param("How far the CT may move the trip", gt=0)] = MAX_DELAY_MS,
     max_error_pct: Annotated[
         float | None, Param("Limit on the sample error; by default the paper's for such a burden", gt=0)
     ] = None,
@@ -79,6 +82,27 @@ def planned_faults(
         faults.append(_Fault(label, case, max_error_pct or usual_pct))
     run.vet(shot for fault in faults for shot in with_reference(fault.label, fault.case))
     return faults
+
+
+def planned_remanence(run: Run, burdens_ohm: Sequence[float | str]) -> list[_Fault]:
+    """Faults on a magnetised core, if the relay's method claims to cope with one."""
+    if run.settings.method != "tertiary-adaptive":
+        return []
+    faults = []
+    current_a = 6 * run.ct.rated_primary_a
+    held = run.ct.design.max_remanence / max(REMANENCES) if run.ct.hysteretic else 1.0
+    for burden, remanence in product(burdens_ohm, (min(held, 1.0) * each for each in REMANENCES)):
+        case = _case(run, current_a, _impedance(burden), remanence=round(remanence, 6))
+        label = f"{current_a:g} A, {burden} Ω, remanence {100 * remanence:+.0f} %"
+        faults.append(_Fault(label, case, REMANENCE_ERROR_PCT))
+    run.vet(shot for fault in faults for shot in with_reference(fault.label, fault.case))
+    return faults
+
+
+def remanence_cases(run: Run, faults: list[_Fault]) -> None:
+    if faults:
+        with run.section("Remanence", "The core starts with a flux that the relay is not told."):
+            _fire(run, faults, MAX_DELAY_MS)
 
 
 def _paper_cases(run: Run, max_delay_ms: float) -> None:

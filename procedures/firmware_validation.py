@@ -5,6 +5,7 @@ from typing import Annotated
 
 from hil import BadInput, Case, Param, Result, Run, Shot
 from procedures._elements import PREFAULT_S, pulse
+from procedures._firmware_adaptive import adaptive_faults, check_adaptive
 from procedures._firmware_checks import Checks
 from procedures._firmware_distance import WithVoltage, check_distance
 
@@ -41,7 +42,7 @@ def firmware_validation(
             "firmware-validation needs a relay that speaks the link protocol; use bench 'firmware'"
         )
     checks = Checks(run)
-    run.vet(shot for shot, _ in checks.faults())
+    run.vet([*(shot for shot, _ in checks.faults()), *adaptive_faults(run)])
 
     with run.section("Identity", "What the running firmware says of itself, against the ELF file."):
         _identity(run, _at_rest(checks, "Identity"))
@@ -58,6 +59,10 @@ def firmware_validation(
     with run.section("Compensator", "Saturating faults: against Python on the same samples, and the truth."):
         checks.saturation()
         checks.elements_in_saturation()
+    with run.section(
+        "Remanence", "Method tertiary-adaptive: against Python on the same samples, and the truth."
+    ):
+        check_adaptive(checks)
     with run.section("Operate times", "Every curve and reset, against its closed form."):
         checks.operate_times()
         checks.start_and_dropout()
@@ -68,7 +73,9 @@ def firmware_validation(
     with run.section("Second fault", "The compensator and the trip must be ready again."):
         checks.second_fault()
     with run.section("Deadline", "The costliest sample of a heavy fault, with the stream running."):
-        _deadline(checks, max_load_pct)
+        _deadline(checks, "Heavy fault", checks.faults()[2][0], max_load_pct)
+        for shot in adaptive_faults(run)[:1]:
+            _deadline(checks, "Heavy fault, tertiary-adaptive", shot, max_load_pct)
     with run.section("Stream integrity", "Over all the shots of this run."):
         _integrity(checks, _at_rest(checks, "Totals"), max_clock_error_ppm)
     with run.section(
@@ -123,15 +130,16 @@ def _settings(run: Run, result: Result) -> None:
     result.check("invalid_settings_taken", len(accepted), high=0, note=note)
 
 
-def _deadline(checks: Checks, max_load_pct: float) -> None:
-    shot, _ = checks.faults()[2]
+def _deadline(checks: Checks, label: str, shot: Shot, max_load_pct: float) -> None:
     assert checks.run.firmware
     if "distance" in checks.run.firmware.identity.elements:
         # A voltage arms the zones, so that they do all their work.
         assert isinstance(shot.stimulus, Case)
         loaded = WithVoltage(shot.stimulus, 1 / checks.run.ct.rated_secondary_a)
-        shot = replace(shot, stimulus=loaded, settings=checks.run.settings_with(distance=_UNUSUAL_DISTANCE))
-    result = checks.fire(replace(shot, label="Heavy fault", count_instructions=True))
+        method = (shot.settings or checks.run.settings).method
+        settings = checks.run.settings_with(method=method, distance=_UNUSUAL_DISTANCE)
+        shot = replace(shot, stimulus=loaded, settings=settings)
+    result = checks.fire(replace(shot, label=label, count_instructions=True))
     health, note = result.probes["health"], "By the board's cycle counter."
     cycles = health.get("worst_cycles")
     if (instructions := health.get("worst_instructions")) is not None:

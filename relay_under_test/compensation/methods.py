@@ -44,6 +44,11 @@ METHODS: Mapping[str, Method] = {
         ("i2_a", "u3_v", "integrator_wb"),
         "tertiary:Tertiary",
     ),
+    "tertiary-adaptive": Method(
+        "As tertiary, with Kalman filters that find the remanence and the errors of the u3 input",
+        ("i2_a", "u3_v"),
+        "tertiary_adaptive:TertiaryAdaptive",
+    ),
     "third-difference": Method(
         "Finds saturation by the third difference (Kang) and bridges it by least squares (Pan)",
         ("i2_a",),

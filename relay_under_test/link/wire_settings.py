@@ -12,7 +12,7 @@ from relay_under_test.nameplate import MAX_CURVE_POINTS, Nameplate
 from relay_under_test.settings import RelaySettings
 
 # A name's place is its code on the link, so new ones go at the end.
-_METHODS = ("none", "tertiary")
+_METHODS = ("none", "tertiary", "tertiary-adaptive")
 _CURVES = (
     *("definite", "iec-standard", "iec-very", "iec-extremely", "uk-long"),
     *("ieee-moderately", "ieee-very", "ieee-extremely"),

@@ -14,6 +14,9 @@ void relay_init(relay_state *self, const relay_settings *settings)
 void relay_rearm(relay_state *self)
 {
     relay_tertiary_init(&self->tertiary, self->settings);
+    if (self->settings->method == RELAY_METHOD_ADAPTIVE) {
+        relay_adaptive_init(&self->adaptive, self->settings);
+    }
 }
 
 relay_output relay_step(relay_state *self, const float inputs[RELAY_INPUTS])
@@ -21,6 +24,8 @@ relay_output relay_step(relay_state *self, const float inputs[RELAY_INPUTS])
     float current_a = inputs[RELAY_I2];
     if (self->settings->method == RELAY_METHOD_TERTIARY) {
         current_a = relay_tertiary_step(&self->tertiary, current_a, inputs[RELAY_U3], inputs[RELAY_INTEGRATOR]);
+    } else if (self->settings->method == RELAY_METHOD_ADAPTIVE) {
+        current_a = relay_adaptive_step(&self->adaptive, current_a, inputs[RELAY_U3]);
     }
     float rms_a = relay_magnitude(relay_fourier_step(&self->current, current_a));
     uint32_t pins = relay_overcurrent_step(&self->instantaneous, rms_a);

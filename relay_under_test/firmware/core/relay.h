@@ -2,6 +2,7 @@
 #ifndef RELAY_RELAY_H
 #define RELAY_RELAY_H
 
+#include "adaptive.h"
 #include "distance.h"
 #include "overcurrent.h"
 #include "phasor.h"
@@ -14,6 +15,7 @@ typedef struct {
     relay_fourier current;
     relay_overcurrent instantaneous, time_overcurrent;
     relay_distance distance;
+    relay_adaptive adaptive;
 } relay_state;
 
 typedef struct {

@@ -87,7 +87,7 @@ uint16_t relay_settings_check_values(const relay_settings *settings)
         return RESET_TIME;
     }
     uint32_t points = settings->curve_flux_wb.count;
-    if (points == 1 || (points == 0 && settings->method == RELAY_METHOD_TERTIARY)) {
+    if (points == 1 || (points == 0 && settings->method != RELAY_METHOD_NONE)) {
         return CURVE_FLUX;
     }
     return settings->curve_current_a.count == points ? 0 : CURVE_CURRENT;

@@ -50,7 +50,8 @@ def link(port):
 
 def test_identity_and_status(link):
     identity, status = link.identity(), link.status()
-    assert (identity.name, identity.board, identity.methods) == ("host relay", "host", ("none", "tertiary"))
+    assert (identity.name, identity.board) == ("host relay", "host")
+    assert identity.methods == ("none", "tertiary", "tertiary-adaptive")
     assert (identity.build_hash, identity.samples_per_cycle) == ("ab" + 62 * "0", 128)
     assert (status.period_cycles, status.stack_used_bytes, status.stack_size_bytes) == (21875, 200, 4096)
 

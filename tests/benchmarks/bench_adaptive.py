@@ -1,0 +1,26 @@
+"""Error and speed of `tertiary-adaptive`. Run as `python -m tests.benchmarks.bench_adaptive`."""
+
+import time
+
+import numpy as np
+
+from tests.relay_under_test.compensation.adaptive_cases import CONDITIONS, RATE_HZ, errors_pct, trial
+
+
+def main():
+    print("| Condition | Cases | After the first cycle | Whole fault | Most above no compensation |")
+    print("|---|---|---|---|---|")
+    for condition in CONDITIONS:
+        settled, whole, raw = errors_pct(condition, range(500 if condition == "base" else 100))
+        spans = [" / ".join(f"{x:.1f}" for x in np.percentile(e, [50, 95, 100])) for e in (settled, whole)]
+        print(f"| {condition} | {len(raw)} | {spans[0]} | {spans[1]} | {(whole - raw).max():.1f} |")
+    trials = [trial("base", seed) for seed in range(50)]
+    started = time.process_time()
+    for each in trials:
+        each.errors_pct()
+    signal_s = sum(len(each.true_a) for each in trials) / RATE_HZ
+    print(f"\nIt runs at {signal_s / (time.process_time() - started):.0f} times real time; the target is 50.")
+
+
+if __name__ == "__main__":
+    main()
