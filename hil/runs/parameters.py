@@ -96,7 +96,10 @@ def sort_arguments(model: type[BaseModel], values: Mapping[str, Any], source: st
 
 def anchored(model: type[BaseModel], values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """A parameter file's values, with the files that it names looked for beside it first."""
-    paths = {key for key, field in model.model_fields.items() if Path in _choices(field.annotation)} | {"ct"}
+    paths = {key for key, field in model.model_fields.items() if Path in _choices(field.annotation)} | {
+        "ct",
+        "weights",
+    }
     return {
         key: str(folder / value)
         if key in paths and isinstance(value, str) and (folder / value).is_file()
