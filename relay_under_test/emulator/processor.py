@@ -174,6 +174,10 @@ class Processor:
 def _map_page(uc: Any, address: int, access: int, entry: Any, _: None) -> bool:
     """It refuses nothing: the memory map does that, and says why."""
     is_data = access != unicorn.UC_MEM_FETCH and address >= RAM_START
+    # For a miss inside an IT block, Unicorn puts that block's state back in xPSR and leaves it there,
+    # which would make the next block's first instructions conditional.
+    if access != unicorn.UC_MEM_FETCH and (status := uc.reg_read(arm_const.UC_ARM_REG_XPSR)) & _IT_BITS:
+        uc.reg_write(arm_const.UC_ARM_REG_XPSR, status & ~_IT_BITS)
     entry.paddr = address
     entry.perms = unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE if is_data else unicorn.UC_PROT_ALL
     return True
