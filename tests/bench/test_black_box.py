@@ -20,6 +20,7 @@ def run(bench, folder, procedure=None, parameters=None, **more):
     )
 
 
+@pytest.mark.slow
 def test_what_needs_a_stream_is_not_applicable(tmp_path):
     with lab(tmp_path) as bench:
         results = run(bench, tmp_path, "ct-saturation", {"currents_a": 10, "inceptions_deg": 0})

@@ -45,6 +45,7 @@ def test_the_twins_delay_is_pure_and_ignores_the_block_size(delay_s):
 
 @settings(max_examples=10)
 @given(st.floats(-5, 5), st.floats(-0.5, 0.5), st.floats(0, 1000), st.floats(500, 5000))
+@pytest.mark.slow
 def test_it_measures_what_the_twin_was_given(gain_pct, offset_a, delay_us, bandwidth_hz):
     twin = {"gain_error_pct": gain_pct, "offset_a": offset_a, "delay_us": delay_us}
     changes = {"amplifiers.main.twin": twin, "amplifiers.main.bandwidth_hz": bandwidth_hz}

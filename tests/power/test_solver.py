@@ -45,6 +45,7 @@ def test_agrees_with_scipy_at_any_rate(name):
     ),
     st.floats(1000, 50_000),
 )
+@pytest.mark.slow
 def test_agrees_with_scipy_on_random_rigs(rig, rate_hz):
     signals = rig.case().signals(rate_hz)
     assert worst_pct(signals.channels, by_scipy(rig, signals.time_s)) < 0.1

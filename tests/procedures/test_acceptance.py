@@ -86,6 +86,7 @@ def test_a_faulty_relay_fails(tmp_path, misbehave, procedure, changes, failure):
         {"time_overcurrent.reset": "definite", "time_overcurrent.reset_s": 1, "instantaneous.delay_s": 0.1},
     ],
 )
+@pytest.mark.slow
 def test_every_curve_and_reset_meets_its_closed_form(tmp_path, settings):
     results = run_quickly("overcurrent-timing", tmp_path, settings | {"inceptions_deg": "45"})
     assert (results.verdict, failures(results)) == ("pass", set())

@@ -95,6 +95,7 @@ def test_differential_measures_its_settings(tmp_path, restraint):
 
 
 @pytest.mark.parametrize(("name", "actual"), [("pickup_a", 0.33), ("slope1_pct", 22), ("slope2_pct", 80)])
+@pytest.mark.slow
 def test_differential_finds_the_setting_that_is_off(tmp_path, works_to, name, actual):
     works_to({f"differential.{name}": actual})
     results = run_quickly("differential", tmp_path, FEW_FAULTS)
@@ -132,6 +133,7 @@ def test_reclose_does_not_blame_the_ct_for_a_relay_that_falls_short(tmp_path, wo
     assert not [note for shot in results.shots for note in shot.notes if "CT" in note]
 
 
+@pytest.mark.slow
 def test_ct_sizing_gives_one_ktot_whether_the_ct_or_the_burden_varies(tmp_path):
     sound = run_quickly("ct-sizing", tmp_path / "a", ONE_ANGLE)
     small = run_quickly("ct-sizing", tmp_path / "b", {**ONE_ANGLE, "burden_ohm": 30, "vary": "burden"})
@@ -145,6 +147,7 @@ def test_ct_sizing_gives_one_ktot_whether_the_ct_or_the_burden_varies(tmp_path):
     assert fault_a == pytest.approx(3 * 190e3 / 2**0.5 / abs(5.319 + 40.029j) / 600, rel=0.05)
 
 
+@pytest.mark.slow
 def test_ct_sizing_does_not_blame_the_ct_for_the_relays_own_overreach(tmp_path, works_to):
     works_to({"distance.zone1.reach_ohm": 13.0})
     results = run_quickly("ct-sizing", tmp_path, {**ONE_ANGLE, "resolution_pct": 50})

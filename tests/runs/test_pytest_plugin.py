@@ -36,6 +36,7 @@ def test_shots_run_as_tests_on_the_firmware_by_default(run_tests):
     result.stdout.fnmatch_lines(["fault: Operate time: no trip*"])
 
 
+@pytest.mark.slow
 def test_options_choose_bench_and_settings_and_keep_the_runs(run_tests, tmp_path):
     options = ("--hil-bench=model", "--hil-set=method=none", f"--hil-out={tmp_path}", "-k", "compensates")
     run_tests(*options).assert_outcomes(failed=1)
@@ -43,5 +44,6 @@ def test_options_choose_bench_and_settings_and_keep_the_runs(run_tests, tmp_path
     assert (results["bench"], results["verdict"]) == ("model", "fail")
 
 
+@pytest.mark.slow
 def test_a_file_that_is_no_firmware_is_a_usage_error(run_tests, pytester):
     assert run_tests("--hil-firmware", pytester.makefile(".elf", "text")).ret == pytest.ExitCode.USAGE_ERROR
