@@ -28,6 +28,7 @@ LAB = """
     [safety]
     enable_line = 0
     interlock_line = 3
+    watchdog_s = 2
     [relay]
     driver = "contacts"
     settings = {{}}

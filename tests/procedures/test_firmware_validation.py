@@ -164,7 +164,7 @@ MUTANTS = {
         "MULTIPLE 20.0f",
         "MULTIPLE 200.0f",
         "Operate times",
-        "operate_time_ms",
+        "false_trips",  # It trips so early that the shot ends long before a trip is due.
     ),
     "wrong sample rate at 50 Hz": (
         "port/sampling.c",
