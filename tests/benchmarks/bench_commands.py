@@ -9,6 +9,8 @@ COMMANDS = (
     (("run", "acceptance", "--bench", "model"), "numba, matplotlib.figure", "10 s, 500 MB"),
     (("run", "acceptance"), "numba, matplotlib.figure, unicorn", "30 s"),
     (("run", "firmware-validation"), "numba, matplotlib.figure, unicorn", "20 s"),
+    (("run", "distance-reach"), "numba, matplotlib.figure, unicorn", "30 s"),
+    (("run", "adaptive-mho", "--bench", "model"), "numba, matplotlib.figure", "15 s"),
 )
 
 
