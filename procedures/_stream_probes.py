@@ -32,8 +32,9 @@ def adc_fit(capture: Capture) -> dict[str, dict[str, float]]:
         injected = capture.channels[name]
         slope = np.gradient(injected) * capture.rate_hz
         columns = [np.interp(time_s, capture.time_s, wave) for wave in (injected, slope)]
-        basis = np.column_stack([*columns, np.ones(len(time_s))])
-        in_phase, quadrature, offset = weights = np.linalg.lstsq(basis, streamed[name], rcond=None)[0]
+        # The last column takes up the error in the fitted clock's drift, which is not the ADC's noise.
+        basis = np.column_stack([*columns, np.ones(len(time_s)), columns[1] * (time_s - time_s.mean())])
+        in_phase, quadrature, offset, _ = weights = np.linalg.lstsq(basis, streamed[name], rcond=None)[0]
         omega = columns[1].std() / columns[0].std()
         step = 2 * capture.nameplate.full_scale(name) / ADC_STEPS
         fits[name] = {
