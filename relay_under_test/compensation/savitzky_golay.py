@@ -33,6 +33,8 @@ from relay_under_test.compensation.savitzky_golay_detector import (
 from relay_under_test.compensation.savitzky_golay_regions import (
     STATE,
     Memory,
+    exceeds_harmonics,
+    first_clean_sample,
     fit_clean_samples,
     is_credible,
     largest_a,
@@ -47,7 +49,7 @@ SEEN_FACTOR = 1.5
 # Shares of the rated frequency.
 UNKNOWN_FREQUENCY_SD, MEASURED_FREQUENCY_SD = 0.02, 0.004
 # Cycles.
-CONFIRM_WITHIN, LONGEST_SATURATION = 0.2, 0.85
+CONFIRM_WITHIN, PROVE_WITHIN, LONGEST_SATURATION = 0.2, 0.35, 0.85
 # Of the peak current.
 LEAST_COLLAPSE = 0.03
 
@@ -130,8 +132,13 @@ def _compensate(
 @njit(cache=True)
 def _try_start(memory: Memory, state: Any, fit: Fit, curvature: float) -> Fit:
     """A new fit if this bend could be a start of saturation, or else the old one."""
-    first = max(state.smooth_from, state.inception, state.n - round(memory.per_cycle))
     end, sign = state.n - memory.detector.lag, 1 if curvature < 0 else -1
+    if sign * memory.measured[(end - 1) & (len(memory.measured) - 1)] <= 0:
+        return fit
+    first = first_clean_sample(memory, state, end)
+    # A knee may bend twice. The second time, the samples at the end have collapsed already.
+    if state.confirmed and first < state.start:
+        return fit
     if not may_saturate(memory, state, first, end, sign):
         return fit
     suspect = memory.regions[2, 0], memory.regions[2, 1]
@@ -181,8 +188,14 @@ def _follow_collapse(memory: Memory, state: Any, fit: Fit) -> None:
     gap_a, cycles = state.sign * (fitted_a - ring[n & mask]), (n - state.start) / per_cycle
     first = n
     if not state.confirmed:
-        if gap_a <= 3 * (sd_a + fit.misfit_a) + LEAST_COLLAPSE * fit.peak_a:
-            if cycles > CONFIRM_WITHIN:
+        fallen = gap_a > 3 * (sd_a + fit.misfit_a) + LEAST_COLLAPSE * fit.peak_a
+        # Long after the bend, a current that reaches zero may be reversing or cleared.
+        late = n - state.start > 2 * memory.detector.lag + 1
+        fallen &= state.sign * ring[n & mask] > (
+            3 * state.noise_a + 0.02 * fit.peak_a if late else -0.15 * fit.peak_a
+        )
+        if not (fallen and exceeds_harmonics(memory, state, fit)):
+            if cycles > (PROVE_WITHIN if fallen else CONFIRM_WITHIN):
                 state.sign = 0
             return
         state.confirmed, state.widest_a, first = True, gap_a, n - memory.detector.lag
@@ -190,10 +203,14 @@ def _follow_collapse(memory: Memory, state: Any, fit: Fit) -> None:
             regions[region, 0], regions[region, 1] = regions[region + 1, 0], regions[region + 1, 1]
         if fit.covariance[FREQUENCY, FREQUENCY] < (state.frequency_sd / 2) ** 2:
             state.frequency = fit.terms[FREQUENCY]
-    state.widest_a = max(state.widest_a, gap_a)
+    if gap_a >= state.widest_a:
+        state.widest_a = state.narrowest_a = gap_a
+    state.narrowest_a = min(state.narrowest_a, gap_a)
+    # The exciting current has one hump. A gap that opens again is the fit's own error.
+    reopened = state.narrowest_a < min(0.5 * state.widest_a, gap_a - 0.03 * state.widest_a - 5 * fit.misfit_a)
     met = gap_a < 0.02 * state.widest_a or (state.bent == n and gap_a < 0.1 * state.widest_a)
     reversed_ = state.sign * ring[n & mask] < -0.7 * fit.peak_a
-    if met or reversed_ or gap_a < sd_a or cycles > LONGEST_SATURATION:
+    if met or reopened or reversed_ or gap_a < sd_a or cycles > LONGEST_SATURATION:
         state.sign, state.confirmed, state.end = 0, False, n
         return
     for m in range(first, n):

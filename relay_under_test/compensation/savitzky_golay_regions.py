@@ -11,18 +11,20 @@ from numpy.typing import NDArray
 
 from relay_under_test.compensation.fault_fit import OFFSET, Fit, Floats, amplitude_a, fit_regions, predict
 from relay_under_test.compensation.savitzky_golay_detector import Detector
+from relay_under_test.compensation.savitzky_golay_harmonics import distortion
 
 # Cycles.
-SHORTEST_REGION, OLDEST_REGION, SOFTEST_KNEE = 0.06, 2.6, 0.12
+SHORTEST_REGION, OLDEST_REGION, SOFTEST_KNEE, HARMONIC_BEND = 0.06, 2.6, 0.12, 0.12
 # Shares of the peak current.
 GOOD_MISFIT, FAIR_MISFIT, WORST_MISFIT = 0.001, 0.008, 0.03
 MAX_TRIMS = 6
+MOST_DISTORTION = 3.0
 
 # Times are sample numbers. `sign` is that of a collapse, suspected or confirmed, and 0 where there is none.
 STATE = np.dtype(
     [(name, np.int64) for name in ("n", "inception", "rising", "bent", "smooth_from", "start", "end", "sign")]
     + [(name, np.float64) for name in ("noise_a", "frequency", "frequency_sd", "earlier_peak_a", "widest_a")]
-    + [("tried", np.int64), ("confirmed", np.bool_)],
+    + [("narrowest_a", np.float64), ("tried", np.int64), ("confirmed", np.bool_)],
     align=True,
 )
 
@@ -44,6 +46,49 @@ def largest_a(ring: Floats, first: int, end: int) -> float:
     for n in range(first, end):
         peak = max(peak, abs(ring[n & (len(ring) - 1)]))
     return peak
+
+
+@njit(cache=True)
+def _earliest_clean(memory: Memory, state: Any) -> int:
+    return int(max(state.inception + memory.detector.lag, state.end, state.n - round(memory.per_cycle)))
+
+
+@njit(cache=True)
+def first_clean_sample(memory: Memory, state: Any, end: int) -> int:
+    """Just after the last bend, or before it if the bends are no more than harmonics give."""
+    ring, per_cycle = memory.measured, memory.per_cycle
+    first: int = max(state.smooth_from, state.inception, state.n - round(per_cycle))
+    earliest = _earliest_clean(memory, state)
+    scale_a = 0.6 * largest_a(ring, end - round(per_cycle), end)
+    while not state.confirmed and first - earliest > HARMONIC_BEND * per_cycle and scale_a > 0:
+        if distortion(ring, earliest, end, end, per_cycle / state.frequency, scale_a, state.noise_a)[1] < 3:
+            return int(earliest)
+        earliest += math.ceil(HARMONIC_BEND * per_cycle)
+    return first
+
+
+@njit(cache=True)
+def exceeds_harmonics(memory: Memory, state: Any, fit: Fit) -> bool:
+    """Whether the samples since the region on trial are more distorted than an unsaturated current can be."""
+    ring, per_cycle, end = memory.measured, memory.per_cycle, state.n + 1
+    first, split = memory.regions[2, 0], memory.regions[2, 1]
+    scale_a = max(amplitude_a(fit), 0.6 * largest_a(ring, end - round(per_cycle), end))
+    noise_a = max(state.noise_a, fit.noise_a)
+    before, now = distortion(ring, first, split, end, per_cycle / state.frequency, scale_a, noise_a)
+    # A long region would have shown the harmonics. A short one can lie between two of their bends.
+    shortness = min(1.0, max(0.0, (0.35 - fit.samples / per_cycle) / 0.2))
+    limit = 0.3 + 8 * max(before, 0.0) + MOST_DISTORTION * shortness**2
+    if now - before <= limit:
+        return False
+    earliest = _earliest_clean(memory, state)
+    if now - before < MOST_DISTORTION and first - earliest > HARMONIC_BEND * per_cycle:
+        earlier = distortion(ring, earliest, split, split, per_cycle / state.frequency, scale_a, noise_a)[1]
+        limit = max(limit, 8 * earlier)
+    # Were it unsaturated, the current might be larger than the region suggests, and its harmonics too.
+    whole = np.empty((1, 2), np.int64)
+    whole[0, 0], whole[0, 1] = first, end
+    whole_a = amplitude_a(fit_regions(ring, whole, per_cycle, state.frequency, state.frequency_sd))
+    return bool(now - before > limit * max(1.0, min(whole_a, memory.fault_peak_a) / scale_a))
 
 
 @njit(cache=True)
@@ -132,7 +177,9 @@ def _fit_after_saturation(memory: Memory, state: Any, regions: NDArray[np.int64]
 @njit(cache=True)
 def is_credible(memory: Memory, state: Any, fit: Fit) -> bool:
     """It must match its own samples, and reach the last cycle's peaks, which saturation only lowers."""
-    if fit.misfit_a > 2 * state.noise_a + WORST_MISFIT * fit.peak_a:
+    if fit.misfit_a > 2 * state.noise_a + WORST_MISFIT * fit.peak_a * (
+        2 if fit.samples > 0.35 * memory.per_cycle else 1
+    ):
         return False
     ring, per_cycle = memory.measured, memory.per_cycle
     # A short bend in a saturated current looks like the trough of a huge offset one.

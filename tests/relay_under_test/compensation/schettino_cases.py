@@ -90,3 +90,30 @@ def field_currents(records, folder, **settings):
         )
         for channel, values in currents.items()
     }
+
+
+def _event(random, time_s, hz, peak_a, before_a):
+    """A fault from t = 0 that starts at `before_a`, less its harmonics."""
+    angle = random.uniform(0, math.tau)
+    decay = np.exp(-np.maximum(time_s, 0) / random.uniform(0.015, 0.08))
+    return peak_a * np.sin(math.tau * hz * time_s + angle) + (before_a - peak_a * math.sin(angle)) * decay
+
+
+def _harmonics(random, time_s, hz, orders, share):
+    waves = [np.sin(order * math.tau * hz * time_s + random.uniform(0, math.tau)) for order in orders]
+    return share * sum(waves, np.zeros(len(time_s)))
+
+
+def reclosed_fault(random, rate_hz, orders, share=0.05):
+    """Load, a fault, clearing at a zero, and the fault again, at 57 to 63 Hz. Also the fault's AC peak."""
+    hz, peak_a, load_a = random.uniform(57, 63), random.uniform(10, 140), random.choice([0, 3, 7])
+    time_s = np.arange(round(0.4 * rate_hz)) / rate_hz - random.uniform(0.05, 0.07)
+    harmonics = _harmonics(random, time_s, hz, orders, share)
+    load_angle = random.uniform(0, math.tau)
+    load = load_a * (np.sin(math.tau * hz * time_s + load_angle) + random.integers(2) * harmonics)
+    fault = _event(random, time_s, hz, peak_a, load_a * math.sin(load_angle)) + peak_a * harmonics
+    current = np.where(time_s < 0, load, fault)
+    zeros = np.flatnonzero(np.diff(np.sign(current))) + 1
+    current[zeros[time_s[zeros] > random.uniform(0.04, 0.1)][0] :] = 0
+    time_s -= random.uniform(0.16, 0.22)
+    return np.where(time_s < 0, current, _event(random, time_s, hz, peak_a, 0) + peak_a * harmonics), peak_a
