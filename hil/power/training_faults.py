@@ -18,6 +18,8 @@ FAULT_CYCLES = 8
 TAU_S = (0.01, 0.08)
 REMANENCE = 0.6
 FREQUENCY_SPREAD_HZ = 1.0
+OTHER_BURDEN_SIZE = (0.6, 1.2)
+OTHER_POWER_FACTOR = (0.5, 1.0)
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Example:
     """With one step of noise on 12 bits, and clipped as the relay's input would."""
     peak_a: float
     out_of_zone: bool
+    noise_a: Samples
 
 
 def random_faults(
@@ -60,7 +63,23 @@ def random_faults(
             ct=ct.with_burden(remanence=remanence),
         )
         channels = case.signals(SAMPLES_PER_CYCLE * frequency_hz).channels
-        noisy_a = random.normal(channels[SECONDARY], design.range_a / 2**11)
-        measured_a = np.clip(noisy_a, -design.range_a, design.range_a)
-        examples.append(Example(channels[PRIMARY], measured_a, math.sqrt(2) * current_a, out_of_zone))
+        noise_a = random.normal(0, design.range_a / 2**11, len(channels[SECONDARY]))
+        measured_a = np.clip(channels[SECONDARY] + noise_a, -design.range_a, design.range_a)
+        examples.append(
+            Example(channels[PRIMARY], measured_a, math.sqrt(2) * current_a, out_of_zone, noise_a)
+        )
+    return examples
+
+
+def training_faults(
+    ct: CT, frequency_hz: float, max_fault_a: float, count: int, random: np.random.Generator
+) -> list[Example]:
+    """Three in ten have a burden near the CT's own: trained on one alone, a network harms the others."""
+    omega, others = math.tau * frequency_hz, 3 * count // 10
+    examples = random_faults(ct, frequency_hz, max_fault_a, count - others, random)
+    for _ in range(others):
+        size_ohm = math.hypot(ct.burden_ohm, omega * ct.burden_h) * random.uniform(*OTHER_BURDEN_SIZE)
+        angle = math.acos(random.uniform(*OTHER_POWER_FACTOR))
+        other = ct.with_burden(size_ohm * math.cos(angle), size_ohm * math.sin(angle) / omega)
+        examples += random_faults(other, frequency_hz, max_fault_a, 1, random)
     return examples

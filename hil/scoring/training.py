@@ -7,12 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.power.ct import CT
-from hil.power.training_faults import PREFAULT_CYCLES, SAMPLES_PER_CYCLE, Example, random_faults
+from hil.power.training_faults import (
+    PREFAULT_CYCLES,
+    SAMPLES_PER_CYCLE,
+    Example,
+    random_faults,
+    training_faults,
+)
 from hil.scoring.network_fit import Rows, fit_network
 from hil.scoring.offline import aligned
 from hil.signals import SECONDARY, Samples
 from relay_under_test.compensation import neural_weights as stored
-from relay_under_test.compensation.neural import Neural, Taps
+from relay_under_test.compensation.neural import Neural
+from relay_under_test.compensation.neural_taps import Taps
 from relay_under_test.settings import RelaySettings
 
 FAULTS = 1000
@@ -41,7 +48,9 @@ def train(
     random = np.random.default_rng([seed, _FITTING])
     training, validation = (
         _rows(
-            random_faults(ct, settings.frequency_hz, max_fault_a, count, np.random.default_rng([seed, use])),
+            training_faults(
+                ct, settings.frequency_hz, max_fault_a, count, np.random.default_rng([seed, use])
+            ),
             max_fault_a,
             random,
         )
@@ -87,13 +96,19 @@ def score(
         "saturated": [],
         "little saturated": [],
         "out of zone": [],
+        "through ideal CT": [],
     }
-    for fault in random_faults(ct, frequency_hz, trained.max_fault_a, faults, random):
+
+    def errors_pct(measured_a: Samples, fault: Example) -> tuple[float, float]:
         compensator = Neural(settings, ct.nameplate(), SAMPLES_PER_CYCLE * frequency_hz, weights)
-        before = _error_pct(fault.measured_a, fault)
-        after = _error_pct(aligned(compensator, {SECONDARY: fault.measured_a}), fault)
+        return _error_pct(measured_a, fault), _error_pct(aligned(compensator, {SECONDARY: measured_a}), fault)
+
+    for fault in random_faults(ct, frequency_hz, trained.max_fault_a, faults, random):
+        before, after = errors_pct(fault.measured_a, fault)
         in_zone = "saturated" if before > SATURATED_PCT else "little saturated"
         groups["out of zone" if fault.out_of_zone else in_zone].append((before, after))
+        if not fault.out_of_zone:
+            groups["through ideal CT"].append(errors_pct(fault.primary_a + fault.noise_a, fault))
     return [Score(group, *np.array(errors).T) for group, errors in groups.items() if errors]
 
 

@@ -13,7 +13,7 @@ from hil.scoring.training import score, train
 from hil.scoring.weights_notes import weights_notes
 from hil.tables import write_table
 from relay_under_test.compensation.methods import build
-from relay_under_test.compensation.neural import Taps
+from relay_under_test.compensation.neural_taps import Taps
 from relay_under_test.compensation.neural_weights import SHIPPED, read_weights
 from relay_under_test.nameplate import Nameplate
 from relay_under_test.settings import RelaySettings
@@ -49,9 +49,44 @@ def test_each_preset_has_weights_that_correct_it_and_leave_small_faults_alone(na
     ct = load_ct(name)
     (note,) = weights_notes(NEURAL, ct.nameplate(), ct.describe())
     assert note.startswith(f"Weights: {name}.json")
-    saturated, *_, small = score(read_weights(SHIPPED / f"{name}.json").weights, ct, NEURAL, faults=25)
+    saturated, *_, small, ideal = score(read_weights(SHIPPED / f"{name}.json").weights, ct, NEURAL, faults=25)
     assert np.median(saturated.corrected_pct) < 0.5 * np.median(saturated.uncorrected_pct)
-    assert np.array_equal(small.corrected_pct, small.uncorrected_pct)
+    for healthy in (small, ideal):
+        assert np.array_equal(healthy.corrected_pct, healthy.uncorrected_pct)
+
+
+def switched(current_a, angle, first, amplitude_a):
+    """A new fault current from sample `first` on, with the offset that keeps it continuous."""
+    steady_a = amplitude_a * np.sin(angle[first:])
+    offset_a = (current_a[first] - steady_a[0]) * np.exp(-np.arange(len(steady_a)) / 300)
+    return np.r_[current_a[:first], steady_a + offset_a]
+
+
+@pytest.mark.parametrize("name", presets())
+def test_it_leaves_an_undistorted_current_alone_as_it_begins_evolves_clears_and_recloses(name):
+    ct, random = load_ct(name), np.random.default_rng(0)
+    for _ in range(10):
+        angle = 2 * np.pi * random.uniform(58, 62) * np.arange(2000) / 7680 + random.uniform(0, 7)
+        fault_a = ct.rated_secondary_a * random.uniform(8, 28)
+        current_a = 2 * ct.rated_secondary_a * np.sin(angle + 1)
+        current_a = switched(switched(current_a, angle, 300, fault_a / 2), angle, 650, fault_a)
+        current_a[1101 + np.flatnonzero(np.diff(np.sign(current_a[1100:])))[0] :] = 0
+        current_a = switched(current_a, angle, 1600, fault_a) + random.normal(0, 1e-3 * fault_a, 2000)
+        estimate_a = aligned(build(NEURAL, ct.nameplate(), 7680), {"i2_a": current_a})
+        assert np.array_equal(estimate_a[:-7], current_a[:-7])
+
+
+def test_it_leaves_a_heavy_load_with_harmonics_alone():
+    angle = 2 * np.pi * np.arange(1500) / 128
+    current_a = 40 * (np.sin(angle) + 0.03 * np.sin(3 * angle) + 0.04 * np.sin(5 * angle))
+    estimate_a = aligned(build(NEURAL, TOLLER.nameplate(), 7680), {"i2_a": current_a})
+    assert np.array_equal(estimate_a, current_a)
+
+
+def test_it_still_helps_with_an_inductive_burden():
+    weights = read_weights(SHIPPED / "toller.json").weights
+    saturated, *_ = score(weights, TOLLER.with_burden(2.0, 9.2e-3), NEURAL, faults=25)
+    assert saturated.corrected_pct.mean() < 0.8 * saturated.uncorrected_pct.mean()
 
 
 def test_the_fit_recovers_a_known_function():
