@@ -191,18 +191,9 @@ def protect(
     protected = Protected(network, ct, zone1_alone(run, **loops), single, neutral_ohm)
     if is_stated(run):
         return protected
-    folded = protected.settings.distance.loops != "six"
-    line_ohm = protected.secondary_ohm(network.line_z1_ohm) * (1 + network.k0 if folded else 1)
-    k0 = 0j if folded else network.k0
-    settings = zone1_alone(
-        run,
-        angle_deg=min(90.0, round(math.degrees(cmath.phase(line_ohm)), 2)),
-        k0=round(abs(k0), 4),
-        k0_angle_deg=round(math.degrees(cmath.phase(k0)), 2),
-        zone1={"reach_ohm": float(f"{reach * abs(line_ohm):.5g}")},
-        **loops,
-    )
-    return replace(protected, settings=settings)
+    any_fault = NetworkCase(network=network, fault=LineFault(location=0.5), ct=ct)
+    distance = any_fault.zone1_settings(reach, six_loops=protected.settings.distance.loops == "six")
+    return replace(protected, settings=zone1_alone(run, **distance, **loops))
 
 
 def require_distance(run: Run) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Sequence
 from typing import Annotated, Any, Self, TypeVar
@@ -62,6 +63,18 @@ class NetworkCase(Value):
     def secondary_ohm(self, primary_ohm: _Ohm) -> _Ohm:
         """An impedance as the relay measures it."""
         return primary_ohm * self.ct.ratio / self.network.vt_ratio
+
+    def zone1_settings(self, reach: float, six_loops: bool) -> dict[str, Any]:
+        """The distance settings that cover a share of the line. With fewer loops, k0 is part of the reach."""
+        k0 = self.network.k0
+        line_ohm = self.secondary_ohm(self.network.line_z1_ohm) * (1 if six_loops else 1 + k0)
+        set_k0 = k0 if six_loops else 0j
+        return {
+            "angle_deg": min(90.0, round(math.degrees(cmath.phase(line_ohm)), 2)),
+            "k0": round(abs(set_k0), 4),
+            "k0_angle_deg": round(math.degrees(cmath.phase(set_k0)), 2),
+            "zone1": {"reach_ohm": float(f"{reach * abs(line_ohm):.5g}")},
+        }
 
     def nameplate(self) -> Nameplate:
         return self.ct.nameplate()

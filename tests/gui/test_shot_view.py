@@ -182,3 +182,18 @@ def test_a_bad_file_is_named_and_changes_nothing(user, tmp_path, action):
     user.do(getattr(user.view, action), path)
     assert "broken.cff" in user.messages[0]
     assert (user.view.fault_page.case, user.view.record_page.path) == (before, None)
+
+
+def test_the_preview_warns_when_the_weights_are_for_another_burden(user):
+    user.view.method.setCurrentText("neural")
+    user.settle()
+    assert "Warning" not in user.view.line.text()
+    user.type(user.view.fault_page.ct_controls.quantities["burden_ohm"].box, "1.2")
+    assert "a burden of 2.4 ohm, and the burden here is 1.2 ohm" in user.view.line.text()
+
+
+def test_a_record_with_no_ct_model_is_previewed_with_its_compensation(user, field_records):
+    user.view.method.setCurrentText("neural")
+    user.do(user.view.open_record, next((field_records / "line-bg-fault-timestamps").glob("*.cfg")))
+    assert "compensated_a" in user.previews[-1].signals.channels
+    assert "the CT here is not known" in user.view.line.text()

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QGroupBox
 from hil.gui.background import Latest
 from hil.gui.shot.case_page import CasePage
 from hil.gui.shot.controls import Quantity, form_in
-from hil.gui.shot.source import Preview, simulate
+from hil.gui.shot.source import Preview, preview
 from hil.power.case import Case
 from hil.power.fault import Fault
 from relay_under_test.settings import RelaySettings
@@ -57,7 +57,7 @@ class FaultPage(CasePage[Case]):
             settings = RelaySettings(method=method, frequency_hz=50 if case.frequency_hz < 55 else 60)
             times = case.fault.current_a / case.ct.rated_primary_a
             summary = f"{case.fault.current_a:g} A, {times:.3g} times the CT's rating"
-            return Preview(simulate(case, settings), settings, summary)
+            return preview(case, settings, summary)
 
         return work
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
-import math
 from collections.abc import Callable
 from typing import get_args
 
@@ -12,7 +10,7 @@ from PySide6.QtWidgets import QCheckBox, QGroupBox
 from hil.gui.background import Latest
 from hil.gui.shot.case_page import CasePage
 from hil.gui.shot.controls import Quantity, form_in, narrow_combo
-from hil.gui.shot.source import Preview, simulate
+from hil.gui.shot.source import Preview, preview
 from hil.power.ct import CT
 from hil.power.network import FaultKind, LineFault, Network
 from hil.power.network_case import NetworkCase
@@ -69,7 +67,7 @@ class NetworkPage(CasePage[NetworkCase]):
 
         def work() -> Preview:
             settings = _settings_for(case, method)
-            return Preview(simulate(case, settings), settings, f"{name}, with zone 1 at {100 * _ZONE_1:g} %")
+            return preview(case, settings, f"{name}, with zone 1 at {100 * _ZONE_1:g} %")
 
         return work
 
@@ -98,16 +96,8 @@ class NetworkPage(CasePage[NetworkCase]):
 
 def _settings_for(case: NetworkCase, method: str) -> RelaySettings:
     """Zone 1 as `single-shot` sets it for a line, to draw the preview's R-X plane."""
-    k0 = case.network.k0
-    line_ohm = case.secondary_ohm(case.network.line_z1_ohm) * (1 + k0 if case.single_loop else 1)
-    distance = {
-        "enabled": True,
-        "loops": "single" if case.single_loop else "six",
-        "angle_deg": min(90.0, math.degrees(cmath.phase(line_ohm))),
-        "k0": abs(k0),
-        "k0_angle_deg": math.degrees(cmath.phase(k0)),
-        "zone1": {"reach_ohm": _ZONE_1 * abs(line_ohm)},
-    }
+    distance = case.zone1_settings(_ZONE_1, six_loops=not case.single_loop)
+    distance |= {"enabled": True, "loops": "single" if case.single_loop else "six"}
     frequency_hz = 50 if case.frequency_hz < 55 else 60
     return RelaySettings.model_validate(
         {"method": method, "frequency_hz": frequency_hz, "distance": distance}

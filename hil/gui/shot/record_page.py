@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QComboBox, QGroupBox, QLineEdit, QSizePolicy, QVBo
 
 from hil.errors import BadInput
 from hil.gui.shot.controls import CTControls, file_button, form_in, narrow_combo
-from hil.gui.shot.source import Preview, Source, simulate
+from hil.gui.shot.source import Preview, Source, preview
 from hil.gui.theme import label
 from hil.records.files import read_record
 from hil.records.mapping import phase_sets, trip_candidates
@@ -95,7 +95,7 @@ class RecordPage(Source):
             )
             if settings.method != method:
                 summary += f"; method '{method}' needs a CT model"
-            return Preview(simulate(replay, settings), settings, summary, replay.notes)
+            return preview(replay, settings, summary, replay.notes)
 
         return work
 

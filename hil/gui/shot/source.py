@@ -12,8 +12,10 @@ from PySide6.QtWidgets import QWidget
 
 from hil.gui.background import Latest
 from hil.scoring.offline import aligned
+from hil.scoring.weights_notes import weights_notes
 from hil.signals import COMPENSATED, Signals, Stimulus, prefixes_of
 from relay_under_test.compensation.methods import METHODS, build
+from relay_under_test.nameplate import Nameplate
 from relay_under_test.settings import RelaySettings
 
 _SAMPLES_PER_CYCLE = 128
@@ -46,11 +48,19 @@ class Source(QWidget):
         raise NotImplementedError
 
 
-def simulate(stimulus: Stimulus, settings: RelaySettings) -> Signals:
+def preview(
+    stimulus: Stimulus, settings: RelaySettings, summary: str, notes: tuple[str, ...] = ()
+) -> Preview:
+    """With the same notes on the method's weights that a shot would get."""
+    nameplate = stimulus.nameplate() or Nameplate()
+    of_weights = weights_notes(settings, nameplate, stimulus.describe())
+    return Preview(_simulated(stimulus, settings, nameplate), settings, summary, (*of_weights, *notes))
+
+
+def _simulated(stimulus: Stimulus, settings: RelaySettings, nameplate: Nameplate) -> Signals:
     """The waveforms, with what the method makes of them if it measures them without error."""
     signals = stimulus.signals(_SAMPLES_PER_CYCLE * stimulus.frequency_hz)
-    nameplate = stimulus.nameplate()
-    if nameplate is None or settings.method == "none":
+    if settings.method == "none":
         return signals
     channels = dict(signals.channels)
     for ct in prefixes_of(signals.channels):
