@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import numpy as np
 
 from hil import Chart, Run, Series
-from procedures._comparison_cases import Condition, Samples
+from procedures._comparison_cases import PREFAULT_S, SAMPLES_PER_CYCLE, Condition, Samples, Trial
 from procedures._comparison_scores import PICKUP_SHARE, REACH_CYCLES, SATURATED_PCT, Score
 
 Scores = Mapping[str, Sequence[Score]]
@@ -15,6 +15,8 @@ Scores = Mapping[str, Sequence[Score]]
 _SPREAD = ("median", "95 %", "worst")
 # A chart has this many colours.
 _SOLID_LINES = 6
+_METHODS_A_CHART = 3
+_CYCLES_SHOWN = 4
 _AXES: dict[str, Callable[[Condition], float]] = {
     "remanence": lambda each: each.remanence,
     "the burden's power factor": lambda each: each.power_factor,
@@ -44,6 +46,11 @@ def ranking(run: Run, scores: Scores) -> None:
     ]
     columns = ("Rank", "Method", "Rms, mean", *_headings("Peak", "Rms"))
     run.table("Sample error on the saturated faults (% of the steady peak)", columns, rows)
+    run.table(
+        "Saturated faults on which the rms error grows by more than a point",
+        ("Method", "Faults", "Largest growth (points)"),
+        [(name, *_made_worse(own, scores["none"])) for name, own in scores.items() if name != "none"],
+    )
     peaks = {name: np.sort([each.peak_pct for each in saturated(own)]) for name, own in scores.items()}
     curves = {
         name: (own, np.linspace(100 / len(own), 100, len(own)))
@@ -53,6 +60,25 @@ def ranking(run: Run, scores: Scores) -> None:
     title = "Share of the saturated faults within a peak error"
     run.chart(
         Chart(title=title, x_label="Peak error (%)", y_label="Faults (%)", series=lines(curves), log_x=True)
+    )
+
+
+def waveforms(run: Run, trial: Trial, estimates: Mapping[str, Samples]) -> None:
+    first = round(PREFAULT_S * trial.true.rate_hz)
+    shown = slice(first, first + _CYCLES_SHOWN * SAMPLES_PER_CYCLE, 2)
+    time_ms = 1e3 * (trial.true.time_s[shown] - PREFAULT_S)
+    shared = {"true current": trial.true.channels["i1_a"], "none": estimates["none"]}
+    methods, condition = [name for name in estimates if name != "none"], trial.condition
+    for start in range(0, len(methods), _METHODS_A_CHART):
+        some = methods[start : start + _METHODS_A_CHART]
+        currents = shared | {name: estimates[name] for name in some}
+        series = lines({name: (time_ms, each[shown]) for name, each in currents.items()})
+        title = f"The estimate by {', '.join(some)}"
+        run.chart(Chart(title=title, x_label="After inception (ms)", y_label="Current (A)", series=series))
+    run.note(
+        f"The typical fault has the median error with no compensation: CT {condition.ct.name}, remanence "
+        f"{condition.remanence:g}, power factor {condition.power_factor:g}, {condition.snr_db:g} dB, "
+        f"{trial.case.frequency_hz:g} Hz. Each method's wait is taken out."
     )
 
 
@@ -161,6 +187,11 @@ def _by_level(
     rows = [(name, *map(_rounded, own)) for name, own in means.items()]
     run.table(f"Mean rms error (%) by {axis}", ("Method", *headings), rows)
     return levels, means
+
+
+def _made_worse(own: Sequence[Score], uncompensated: Sequence[Score]) -> tuple[int, float | None]:
+    growth = np.array([a.rms_pct - b.rms_pct for a, b in zip(own, uncompensated, strict=True) if a.saturated])
+    return int(np.count_nonzero(~(growth <= 1))), _rounded(float(growth.max(initial=0)))
 
 
 def _headings(*figures: str) -> list[str]:

@@ -3,13 +3,26 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
+from itertools import islice
 from typing import Annotated
 
 import numpy as np
 
-from hil import BadInput, Case, Fault, Param, Result, Run, Shot, compensate, compensators, load_ct
+from hil import (
+    BadInput,
+    Case,
+    Compensation,
+    Fault,
+    Param,
+    Result,
+    Run,
+    Shot,
+    compensate,
+    compensators,
+    load_ct,
+)
 from procedures import _comparison_report as report
-from procedures._comparison_cases import MAX_LOAD, SAMPLES_PER_CYCLE, Condition, matrix, trials
+from procedures._comparison_cases import MAX_LOAD, SAMPLES_PER_CYCLE, Condition, Trial, matrix, trials
 from procedures._comparison_scores import SATURATED_PCT, Score, Scorer
 
 Methods = Annotated[Sequence[str], Param("Methods to set beside 'none'; by default all")]
@@ -84,6 +97,8 @@ def compensator_comparison(
             run.note(
                 f"{name} warned on {warnings.total()} faults, for example: {warnings.most_common(1)[0][0]}"
             )
+    with run.section("A typical fault", "Computed on this computer."):
+        _show_typical(run, ranked, conditions, faults_each)
     with run.section("By condition", "Computed on this computer. Each level has its own random faults."):
         report.by_condition(run, ranked)
     with run.section("In an ideal relay", "Computed on this computer, on the saturated faults."):
@@ -122,15 +137,27 @@ def _scored(
     scores: dict[str, list[Score]] = {name: [] for name in names}
     warned: dict[str, Counter[str]] = {}
     for trial in trials(conditions, faults_each, run.settings.frequency_hz, run.seed):
-        scorer, ct = Scorer(trial), trial.case.ct
+        scorer = Scorer(trial)
         for name in names:
-            changes = {"method": name, "max_load_a": MAX_LOAD * ct.rated_secondary_a}
-            settings = run.settings.model_copy(update=changes)
-            made = compensate(trial.measured, trial.true.rate_hz, settings, ct)
+            made = _compensated(run, name, trial)
             scores[name].append(scorer.score(made))
             if made.warnings and trial.kind == "fault":
                 warned.setdefault(name, Counter())[made.warnings[0]] += 1
     return scores, warned
+
+
+def _compensated(run: Run, method: str, trial: Trial) -> Compensation:
+    ct = trial.case.ct
+    changes = {"method": method, "max_load_a": MAX_LOAD * ct.rated_secondary_a}
+    return compensate(trial.measured, trial.true.rate_hz, run.settings.model_copy(update=changes), ct)
+
+
+def _show_typical(run: Run, ranked: report.Scores, conditions: Sequence[Condition], faults_each: int) -> None:
+    """The saturated fault with the median uncompensated error: no method has a say in the choice."""
+    errors = sorted((each.rms_pct, at) for at, each in enumerate(ranked["none"]) if each.saturated)
+    again = trials(conditions, faults_each, run.settings.frequency_hz, run.seed)
+    trial = next(islice(again, errors[len(errors) // 2][1], None))
+    report.waveforms(run, trial, {name: _compensated(run, name, trial).estimate_a for name in ranked})
 
 
 def _rank(scores: Sequence[Score]) -> float:
@@ -150,5 +177,9 @@ def _judge(result: Result, ranked: report.Scores) -> None:
         if name != "none":
             key = name.replace("-", "_")
             result.check(f"load_harm_by_{key}_pct", report.harm_pct(own, "load"), high=MAX_HARM_PCT)
+        if name not in ("none", best):
+            result.check(
+                f"unsaturated_harm_by_{key}_pct", report.harm_pct(own, "unsaturated"), high=MAX_HARM_PCT
+            )
     broken = [name for name, own in ranked.items() if not np.isfinite([s.harm_pct for s in own]).all()]
     result.check("methods_giving_no_number", len(broken), high=0, expected=0, note=", ".join(broken))

@@ -113,6 +113,19 @@ def test_it_fails_where_the_best_method_is_worse_than_nothing(tmp_path):
     results = compare(tmp_path / "run", remanences=[-0.8, 0.8])
     assert ranking(results) == ["none", "tertiary"]
     assert failures(results) == {("Verdict", "error_left_by_best_pct")}
+    ((method, worse, points),) = results.sections[0].tables[1].rows
+    assert method == "tertiary" and worse > 0 and points > 10
+
+
+def test_a_method_that_is_not_the_best_must_leave_unsaturated_faults_alone_too(tmp_path, monkeypatch):
+    def spoilt(samples, rate_hz, settings, ct):
+        made = compensate(samples, rate_hz, settings, ct)
+        spoils = settings.method == "neural" and ct.scale > 1
+        return replace(made, estimate_a=1.1 * made.estimate_a) if spoils else made
+
+    monkeypatch.setattr(procedure, "compensate", spoilt)
+    results = compare(tmp_path / "run", methods=["tertiary", "neural"])
+    assert failures(results) == {("Verdict", "unsaturated_harm_by_neural_pct")}
 
 
 @pytest.mark.parametrize(
@@ -171,7 +184,7 @@ def test_compensate_aligns_a_method_that_waits_and_passes_its_warnings_on():
     ("trace", "methods"),
     [
         (field.TRACES[0], ("third-difference", "third-derivative", "morphology")),
-        (field.TRACES[1], ("savitzky-golay", "neural")),
+        (field.TRACES[1], ("savitzky-golay",)),
     ],
 )
 def test_the_motor_start_improves_in_rms_and_peak_as_documented(field_records, trace, methods):
@@ -181,13 +194,19 @@ def test_the_motor_start_improves_in_rms_and_peak_as_documented(field_records, t
         assert np.less(field.difference_pct(made[method], reference), recorded).all(), method
 
 
+def test_neural_lessens_the_rms_error_of_the_softly_saturated_motor_start(field_records):
+    _, reference, made = field.estimates(field_records, field.TRACES[1])
+    recorded, corrected = (field.difference_pct(made[each], reference)[0] for each in ("none", "neural"))
+    assert corrected < 0.9 * recorded
+
+
 @pytest.mark.parametrize(
     "trace", [each for each in field.TRACES if not each.saturated], ids=lambda t: t.label
 )
 def test_the_methods_leave_the_unsaturated_field_records_alone(field_records, trace):
     _, recorded, made = field.estimates(field_records, trace)
     changed = {method for method, each in made.items() if field.difference_pct(each, recorded)[1] >= 1}
-    known = {"third-derivative", "morphology", "savitzky-golay", "neural"}
+    known = {"third-derivative", "morphology", "savitzky-golay"}
     if trace.folder == "evolving-fault-1991" and changed and changed <= known:
         pytest.xfail("a false alarm in the fault's first cycle; see docs/compensators.md")
     assert not changed
