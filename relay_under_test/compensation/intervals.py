@@ -1,4 +1,4 @@
-"""What the three edge detectors share: thresholds, the pairing of edges, and the wait for the fit."""
+"""What the three edge detectors share: thresholds, flags, and the wait for the fit."""
 
 from __future__ import annotations
 
@@ -12,18 +12,15 @@ from numba import njit
 from numpy.typing import NDArray
 
 from relay_under_test.blocks import stacked
-from relay_under_test.compensation.least_squares import BEFORE, PARTS, WIDENINGS, bridge, samples_in
+from relay_under_test.compensation.least_squares import samples_in
+from relay_under_test.compensation.repair import HISTORY, Repairer, Tracks, noise_sd
 from relay_under_test.nameplate import Nameplate
 from relay_under_test.settings import RelaySettings
 
-# Lengths are in 96ths of a cycle, as in least_squares.
-LONGEST_INTERVAL = 72
-BURST_GAP = 3
-RETRY = 4
-# A soft knee, or a sharp one in noise, shows only between samples further apart than Toller's.
+# In 96ths of a cycle. A soft knee, or a sharp one in noise, shows only between samples this far apart.
 COARSE_SPACING = 4
 NOISE_MARGIN = 4.5
-MEDIAN_OF_UNIT_NOISE = 0.6745
+NOISE_CYCLES = 2
 # Of the rated current. Keeps the choice of a fit from resting on rounding.
 LEAST_NOISE = 2e-5
 
@@ -31,8 +28,8 @@ LEAST_NOISE = 2e-5
 class EdgeCompensator(ABC):
     """A detector of the edges of saturation, followed by least squares. It waits one cycle."""
 
-    pairs_edges = True
-    """Whether the next burst of flags ends an interval. Otherwise only the flux balance does."""
+    lag_spacings = 0
+    """How long after a sharp edge the detector responds to it. A rounded one takes one more."""
 
     @staticmethod
     @abstractmethod
@@ -48,47 +45,47 @@ class EdgeCompensator(ABC):
         self._per_cycle = per_cycle = rate_hz / settings.frequency_hz
         self._rated_a = rated_a = nameplate.rated_secondary_a
         self._max_peak_a = math.sqrt(2) * (settings.max_fault_a or 20 * rated_a)
-        self._load_peak_a = math.sqrt(2) * max(settings.max_load_a, rated_a)
         self._spacings = sorted({samples_in(1, per_cycle), samples_in(COARSE_SPACING, per_cycle)})
         self.wait_samples = max(16, round(per_cycle))
+        load_peak_a = math.sqrt(2) * max(settings.max_load_a, rated_a)
+        self._repairer = Repairer(per_cycle, self.wait_samples, LEAST_NOISE * rated_a, load_peak_a)
+        self._rated_hz = settings.frequency_hz
         self.flagged = np.zeros(0, dtype=np.bool_)
-        history = 2 * self.wait_samples
-        self._current, self._estimate = np.zeros(history), np.zeros(history)
-        self._saturated = np.zeros(history, dtype=np.bool_)
+        history = HISTORY * self.wait_samples
+        self._tracks = Tracks(
+            np.zeros(history), np.zeros(history), np.zeros(history, np.bool_), np.zeros(history, np.bool_)
+        )
         self._deviations = np.zeros((len(self._spacings), history))
-        self._flags = np.zeros((len(self._spacings), history), dtype=np.bool_)
+        self._flags = np.zeros((len(self._spacings), history))
         self._levels = np.tile([math.inf, 0.0], (len(self._spacings), 1))
         self._seen = 0
-        # The first sample that a fit may use and the first that may start an interval, within the history.
-        self._marks = np.array([history, history])
+
+    @property
+    def frequency_hz(self) -> float:
+        """As last estimated."""
+        return self._repairer.frequency * self._rated_hz
 
     def process(self, samples: Mapping[str, NDArray[np.float64]]) -> NDArray[np.float64]:
         (block,) = stacked(samples, ("i2_a",))
-        count, history = len(block), len(self._current)
-        current, estimate = np.concatenate((self._current, block)), np.concatenate((self._estimate, block))
-        saturated, flags = _extended(self._saturated, count), _extended(self._flags, count)
-        deviations = _extended(self._deviations, count)
+        count, history = len(block), HISTORY * self.wait_samples
+        tracks = Tracks(*(_extended(track, count) for track in self._tracks))
+        current = tracks.current
+        current[history:] = tracks.estimate[history:] = block
+        deviations, flags = _extended(self._deviations, count), _extended(self._flags, count)
         for row, spacing in enumerate(self._spacings):
             step_rad = math.tau * spacing / self._per_cycle
             deviations[row, history:] = np.abs(self.deviation(_taps(current, count, spacing), step_rad))
+            lag = (self.lag_spacings + row) * spacing
             limits = (*self.threshold(step_rad, self._rated_a), self._max_peak_a)
-            _flag(current, deviations[row], history, self._seen, limits, self._levels[row], flags[row])
-        rules = (
-            self._per_cycle,
-            self.wait_samples,
-            self.pairs_edges,
-            LEAST_NOISE * self._rated_a,
-            self._load_peak_a,
-        )
-        _repair(current, flags, rules, self._marks, estimate, saturated)
+            _flag(current, deviations[row], history, self._seen, limits, self._levels[row], flags[row], lag)
+        self._repairer.repair(tracks, flags, self._seen)
 
         self._seen += count
-        self._marks = np.maximum(self._marks - count, 0)
-        self._current, self._estimate, self._saturated = current[count:], estimate[count:], saturated[count:]
+        self._tracks = Tracks(*(track[count:] for track in tracks))
         self._deviations, self._flags = deviations[:, count:], flags[:, count:]
         due = slice(history - self.wait_samples, len(current) - self.wait_samples)
-        self.flagged = saturated[due].copy()
-        return estimate[due].copy()
+        self.flagged = tracks.saturated[due].copy()
+        return tracks.estimate[due].copy()
 
 
 def _extended(past: NDArray[Any], count: int) -> NDArray[Any]:
@@ -113,98 +110,21 @@ def _flag(
     seen: int,
     limits: tuple[float, float, float],
     levels: NDArray[np.float64],
-    flags: NDArray[np.bool_],
+    flags: NDArray[np.float64],
+    lag: int,
 ) -> None:
-    """`levels` holds the noise threshold and the peak current, both renewed four times a cycle."""
+    """`levels` holds the noise threshold and the peak current, both renewed four times a cycle.
+
+    A flag is the deviation itself where that passes the threshold, and otherwise zero.
+    """
     fixed_a, share, max_peak_a = limits
+    wait = history // HISTORY
     for n in range(history, len(current)):
         number = seen + n - history
-        if number and number % (history // 8) == 0:
-            past = slice(n - min(number, history), n)
-            levels[0] = NOISE_MARGIN * np.median(deviation[past]) / MEDIAN_OF_UNIT_NOISE
+        if number and number % (wait // 4) == 0:
+            past = slice(n - min(number, NOISE_CYCLES * wait), n)
+            levels[0] = NOISE_MARGIN * noise_sd(deviation[past])
             levels[1] = np.abs(current[past]).max()
         levels[1] = max(levels[1], abs(current[n]))
-        flags[n] = deviation[n] > max(fixed_a, share * min(levels[1], max_peak_a), levels[0])
-
-
-@njit(cache=True)
-def _repair(
-    current: NDArray[np.float64],
-    flags: NDArray[np.bool_],
-    rules: tuple[float, int, bool, float, float],
-    marks: NDArray[np.int64],
-    estimate: NDArray[np.float64],
-    saturated: NDArray[np.bool_],
-) -> None:
-    """Each start is judged at the last moment at which its widest bridge can still reach the output."""
-    per_cycle, wait, pairs_edges, least_noise_a, load_peak_a = rules
-    widest = samples_in(WIDENINGS[-1], per_cycle, 0)
-    for now in range(2 * wait, len(current)):
-        first = now - wait + widest
-        for row in range(len(flags)):
-            edges = flags[row, first : now + 1]
-            if first < marks[1] or not edges[0]:
-                continue
-            # The coarse flags straight after an interval are those of its end.
-            if row and first < marks[0] + widest:
-                continue
-            # A flag that follows another is tried only now and then; the widening covers those between.
-            retry = samples_in(RETRY, per_cycle)
-            if first < marks[1] + retry - 1 and flags[row, first - 1]:
-                continue
-            low = max(marks[0], first - widest - samples_in(BEFORE[0], per_cycle, 6))
-            window = current[low : now + 1]
-            # Past the end of a file its last row is repeated, which would pass for a cleared fault.
-            while len(window) > first - low + 8 and window[-1] == window[-2]:
-                window = window[:-1]
-            if np.abs(window).max() <= load_peak_a:
-                continue
-            noise_a = max(least_noise_a, _noise_a(window))
-            longest = samples_in(LONGEST_INTERVAL, per_cycle)
-            paired = _paired_length(edges, longest, per_cycle) if pairs_edges and row == 0 else 0
-            best, start, fitted = math.inf, 0, window[:0].copy()
-            for length in (paired, _balanced_length(current[first - 1 : first + longest + 1])):
-                if 0 < length < len(window) - (first - low):
-                    at, values, doubt_a = bridge(
-                        window, first - low, first - low + length - 1, per_cycle, noise_a
-                    )
-                    if doubt_a < best:
-                        best, start, fitted = doubt_a, low + at, values
-            if len(fitted):
-                stop = start + len(fitted)
-                estimate[start:stop] = fitted
-                lost = np.abs(fitted - current[start:stop])
-                deep = np.flatnonzero(lost >= min(max(3 * noise_a, 0.01 * lost.max()), lost.max()))
-                saturated[start + deep[0] : start + deep[-1] + 1] = True
-                marks[:] = stop
-            elif row == len(flags) - 1 or not flags[-1, first]:
-                marks[1] = first + 1
-
-
-@njit(cache=True)
-def _noise_a(window: NDArray[np.float64]) -> float:
-    # A third difference has 20 times the variance of white noise, and little of the waveform.
-    return float(np.median(np.abs(np.diff(window.copy(), 3)))) / (MEDIAN_OF_UNIT_NOISE * math.sqrt(20))
-
-
-@njit(cache=True)
-def _paired_length(edges: NDArray[np.bool_], longest: int, per_cycle: float) -> int:
-    """Up to the start of the second burst of flags, or to the end of the first if it stands alone."""
-    gap, last = max(BURST_GAP, round(BURST_GAP * per_cycle / PARTS)), 0
-    for n in range(1, min(longest, len(edges))):
-        if edges[n]:
-            if n - last > gap:
-                return n
-            last = n
-    return last + 1
-
-
-@njit(cache=True)
-def _balanced_length(current: NDArray[np.float64]) -> int:
-    """Samples until the flux in a resistive burden is back where it was at `current[0]`; 0 if never."""
-    flux = 0.5 * current[0]
-    for n in range(1, len(current)):
-        flux += current[n]
-        if flux * current[0] <= 0:
-            return n - 1
-    return 0
+        if deviation[n] > max(fixed_a, share * min(levels[1], max_peak_a), levels[0]):
+            flags[n - lag] = deviation[n]

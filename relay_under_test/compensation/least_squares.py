@@ -1,4 +1,4 @@
-"""Bridging a saturated interval with a sinusoid and a ramp, fitted to the clean samples either side.
+"""Bridging a saturated interval with a fit to the clean samples either side.
 
 After Pan et al. (2004), as Toller describes it. Ours also moves the edges outwards until the samples
 beyond them agree with the fit, and refuses a bridge that does not look like saturation.
@@ -7,174 +7,202 @@ beyond them agree with the fit, and refuses a bridge that does not look like sat
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from relay_under_test.compensation.clean_fit import (
+    FREQUENCY,
+    PLAIN,
+    SETTLED_SHIFT,
+    WITH_HARMONICS,
+    Floats,
+    Table,
+    combined,
+    doubt,
+    grouped,
+    scratch,
+    shifted,
+    solved,
+    tabulated,
+    terms_at,
+)
+from relay_under_test.compensation.saturation_shape import is_last_lobe, is_saturation
 
 # Lengths are in 96ths of a cycle, which are Toller's samples. Pan's windows are 10 before and 6 after.
 PARTS = 96
-BEFORE = (28, 18, 10)
-AFTER = (18, 11, 6)
-WIDENINGS = (1, 2, 4, 6, 9, 12, 16)
-MIN_CLEAN_SAMPLES = 11
-# A correction must be this many times its own uncertainty, and this share of the current.
-SIGNIFICANCE = 5.0
-MIN_CORRECTION = 0.004
-SHALLOW = 0.35
-# Magnetising current keeps one sign through an interval; this share of its peak may have the other.
-MAX_REVERSAL = 0.15
-# Saturation is taken to begin at this share of the deepest loss, and to end on less current than it began.
-ONSET = 0.1
-MAX_EXIT = 0.6
-MAX_REBOUND = 0.4
-# For this long after a bridge the current must swing by a share of the peak, and stay near the fit.
+BEFORE = (5, 10, 16, 28, 40, 56, 100, 130, 200)
+AFTER = (6, 11, 18, 30, 60)
+WIDENINGS = (0, 1, 2, 4, 6, 9, 12, 16)
+MIN_CLEAN_SAMPLES = 10
+# How much of the current after a bridge must bear it out.
 SEQUEL = 30
-MIN_SWING = 0.1
-MAX_MISS = 0.25
+PASSES = 3
+FIT_SAMPLES_A_CYCLE = 64
+EDGE_SAMPLES = 2
 
 
-@njit(cache=True)
+class Stretch(NamedTuple):
+    """The samples around a suspected start of saturation, and what is known of them."""
+
+    current: Floats
+    clean: NDArray[np.bool_]
+    """False in earlier bridges."""
+    first: int
+    per_cycle: float
+    noise_a: float
+    good_enough_a: float
+    """A fit with less doubt than this ends the search."""
+    frequency: float
+    """As a share of the rated one."""
+    frequency_sd: float
+
+
+class Bridge(NamedTuple):
+    start: int
+    values: Floats
+    """Empty for a refusal, whose doubt is infinite."""
+    doubt_a: float
+    frequency: float
+    frequency_sd: float
+
+
+@register_jitable
 def samples_in(parts: float, per_cycle: float, least: int = 1) -> int:
     return max(least, round(parts * per_cycle / PARTS))
 
 
-@njit(cache=True)
-def bridge(
-    current: NDArray[np.float64], first: int, last: int, per_cycle: float, noise_a: float
-) -> tuple[int, NDArray[np.float64], float]:
-    """Where to start replacing, with what, and how uncertain it is in amperes: infinite for a refusal.
+def bridge(stretch: Stretch, length: int) -> Bridge:
+    """For an interval of about `length` samples, with clean ones after it."""
+    if not 0 < length < len(stretch.current) - stretch.first:
+        return _refusal()
+    best, stop = _best_fit(stretch, length, True)
+    measured = stretch.current[best.start : stop + samples_in(SEQUEL, stretch.per_cycle, 5)]
+    if len(best.values) and is_saturation(
+        measured, best.values[: len(measured)], stop - best.start, best.doubt_a
+    ):
+        return _cut(best, stop - best.start)
+    return _refusal()
 
-    `current[first : last + 1]` is the suspect interval. The fit may use any sample outside it.
-    """
-    terms = _terms(len(current), first, per_cycle)
-    sums = _running_sums(terms, current)
-    weights, work = np.zeros(4), np.empty((6, 6))
-    best, best_start, best_stop = math.inf, 0, 0
-    # The edges barely interact, so each is settled in turn: widening and window, the end first.
-    edges = np.array([_edge(2, 10, per_cycle), _edge(2, 6, per_cycle)])
-    edges[0, 1] = min(edges[0, 1], first - edges[0, 0])
-    for side in (1, 0, 1, 0):
-        trial = edges.copy()
-        for widening in WIDENINGS:
-            for window in AFTER if side else BEFORE:
-                trial[side, 0], trial[side, 1] = _edge(widening, window, per_cycle)
-                start, stop = first - trial[0, 0], last + 1 + trial[1, 0]
-                low, high = max(0, start - trial[0, 1]), min(len(current), stop + trial[1, 1])
-                if min(start - low, high - stop) < 4 or start - low + high - stop < MIN_CLEAN_SAMPLES:
+
+def carried_on(stretch: Stretch, ended: bool) -> Bridge:
+    """For an interval with nothing clean after it, because the breaker opened or the samples `ended`."""
+    current, first, per_cycle = stretch.current, stretch.first, stretch.per_cycle
+    tail = current[-samples_in(SEQUEL // 2, per_cycle, 3) :]
+    if not ended and np.abs(tail).max() > 0.2 * np.abs(current).max():
+        return _refusal()
+    best, _ = _best_fit(stretch, min(len(current) - first, round(per_cycle / 3)), False)
+    if not len(best.values):
+        return best
+    length = is_last_lobe(current[best.start :], best.values, best.doubt_a, ended)
+    return _cut(best, length) if length else _refusal()
+
+
+@register_jitable
+def _refusal() -> Bridge:
+    return Bridge(0, np.zeros(0), math.inf, 1.0, math.inf)
+
+
+def _cut(fit: Bridge, length: int) -> Bridge:
+    return Bridge(fit.start, fit.values[:length], fit.doubt_a, fit.frequency, fit.frequency_sd)
+
+
+def _best_fit(stretch: Stretch, length: int, both_sides: bool) -> tuple[Bridge, int]:
+    """Its values run to the end of the stretch. With it comes the first clean sample after the interval."""
+    plain = _fit(stretch, length, both_sides, PLAIN)
+    if plain[0].doubt_a < stretch.good_enough_a:
+        return plain
+    rich = _fit(stretch, length, both_sides, WITH_HARMONICS)
+    return rich if rich[0].doubt_a < plain[0].doubt_a else plain
+
+
+@njit(cache=True)
+def _fit(stretch: Stretch, length: int, both_sides: bool, size: int) -> tuple[Bridge, int]:
+    """Gauss-Newton in the frequency, with the windows chosen anew in each pass."""
+    group = max(1, int(stretch.per_cycle / FIT_SAMPLES_A_CYCLE + 0.01))
+    current, per_cycle = grouped(stretch.current, group), stretch.per_cycle / group
+    clean = grouped(stretch.clean.astype(np.float64), group) > 0.999
+    first, end = stretch.first // group, min(-(-(stretch.first + length) // group), len(current))
+    noise_a, frequency = stretch.noise_a / math.sqrt(group), stretch.frequency
+
+    # Pan's own windows give the wave whose frequency is then varied.
+    weights = np.zeros(WITH_HARMONICS)
+    low = max(0, first - samples_in(BEFORE[2] if both_sides else PARTS, per_cycle))
+    stop = min(len(current), end + 2) if both_sides else len(current)
+    high = min(len(current), stop + samples_in(AFTER[1], per_cycle))
+    terms = terms_at(float(low - first), high - low, per_cycle, frequency, weights)
+    table = tabulated(current[low:high], clean[low:high], terms, min(size, PLAIN), per_cycle, noise_a, 1.0)
+    weights, _ = solved(table, (0, max(0, first - 2 - low), stop - low, high - low))
+
+    for done in range(PASSES):
+        wave = weights
+        terms = terms_at(float(-first), len(current), per_cycle, frequency, wave)
+        table = tabulated(current, clean, terms, size, per_cycle, noise_a, stretch.frequency_sd)
+        bounds, doubt_a = _windows(table, clean, first, end, per_cycle, both_sides)
+        if doubt_a == math.inf:
+            return _refusal(), 0
+        weights, frequency_sd = solved(table, bounds)
+        # A step within its own doubt is not worth another pass.
+        if abs(weights[FREQUENCY]) < max(SETTLED_SHIFT, frequency_sd) or done == PASSES - 1:
+            break
+        frequency = shifted(frequency, weights[FREQUENCY])
+    # A long window hardly notices one saturated sample at its edge, so those are replaced too.
+    start, stop = bounds[1], min(bounds[2] + EDGE_SAMPLES, bounds[3])
+    while (
+        start > max(bounds[1] - EDGE_SAMPLES, first - samples_in(WIDENINGS[-1], per_cycle, 0))
+        and clean[start - 1]
+    ):
+        start -= 1
+    start = max(start * group, stretch.first - samples_in(WIDENINGS[-1], stretch.per_cycle, 0))
+    time, count = start - first * group - (group - 1) / 2, len(stretch.current) - start
+    values = combined(terms_at(time, count, stretch.per_cycle, frequency, wave), weights)
+    frequency = shifted(frequency, weights[FREQUENCY])
+    return Bridge(start, values, doubt_a, frequency, frequency_sd), stop * group
+
+
+@njit(cache=True)
+def _windows(
+    table: Table, clean: NDArray[np.bool_], first: int, end: int, per_cycle: float, both_sides: bool
+) -> tuple[tuple[int, int, int, int], float]:
+    """The clean windows around [first, end) that leave the least doubt in the middle of the bridge."""
+    count, counts, work = len(clean), table.counts, scratch()
+    least = MIN_CLEAN_SAMPLES if len(table.ridge) == PLAIN else samples_in(32, per_cycle, 18)
+    best, best_bounds = math.inf, (0, 0, 0, 0)
+    # The place in its list of the start's widening, the end's, the window after and the window before.
+    chosen = np.ones(4, np.int64)
+    chosen[1] = 2
+    chosen[2], chosen[3] = (0, 0) if len(table.ridge) == PLAIN and both_sides else (2, 2)
+    # They barely interact, so each is settled in turn.
+    for _ in range(3):
+        before = best
+        for which in range(4):
+            kept = chosen[which]
+            for choice in range((len(WIDENINGS), len(WIDENINGS), len(AFTER), len(BEFORE))[which]):
+                chosen[which] = choice
+                start = first - samples_in(WIDENINGS[chosen[0]], per_cycle, 0)
+                stop = end + samples_in(WIDENINGS[chosen[1]], per_cycle, 0) if both_sides else count
+                low = max(0, start - _window(BEFORE[chosen[3]], per_cycle))
+                high = min(count, stop + _window(AFTER[chosen[2]], per_cycle))
+                if (both_sides and high - stop < 4) or not clean[start] or counts[start] - counts[low] < 3:
                     continue
-                for row in range(5):
-                    for column in range(row + 1):
-                        total = sums[:, row, column]
-                        work[row, column] = total[start] - total[low] + total[high] - total[stop]
-                doubt = _uncertainty(work, terms[(start + stop) // 2], noise_a)
-                if doubt < best:
-                    best, best_start, best_stop = doubt, start, stop
-                    edges[side] = trial[side]
-                    _solve(work, weights)
-    reach = min(len(current), best_stop + samples_in(SEQUEL, per_cycle, 5))
-    fitted, length = (terms[best_start:reach] * weights).sum(axis=1), best_stop - best_start
-    if best == math.inf or not _is_saturation(current[best_start:reach], fitted, length, best):
-        return 0, fitted[:0], math.inf
-    return best_start, fitted[:length], best
+                if (
+                    counts[start] - counts[low] + high - stop < least
+                    or (low, start, stop, high) == best_bounds
+                ):
+                    continue
+                middle = min((start + stop) // 2 if both_sides else end, count - 1)
+                doubt_a = doubt(table, (low, start, stop, high), table.terms[middle], work)
+                if doubt_a < best:
+                    best, best_bounds, kept = doubt_a, (low, start, stop, high), choice
+            chosen[which] = kept
+        if not best < 0.9 * before:
+            break
+    return best_bounds, best
 
 
-@njit(cache=True)
-def _edge(widening: int, window: int, per_cycle: float) -> tuple[int, int]:
-    return samples_in(widening, per_cycle, 0), samples_in(window, per_cycle, 4 + window // 6)
-
-
-@njit(cache=True)
-def _terms(count: int, origin: int, per_cycle: float) -> NDArray[np.float64]:
-    terms = np.ones((count, 4))
-    for n in range(count):
-        angle = math.tau * (n - origin) / per_cycle
-        terms[n, 1], terms[n, 2], terms[n, 3] = angle, math.cos(angle), math.sin(angle)
-    return terms
-
-
-@njit(cache=True)
-def _running_sums(terms: NDArray[np.float64], current: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Products of the terms and the current. Differences give any window's normal equations."""
-    sums = np.zeros((len(current) + 1, 5, 5))
-    for n in range(len(current)):
-        for row in range(5):
-            left = terms[n, row] if row < 4 else current[n]
-            for column in range(row + 1):
-                right = terms[n, column] if column < 4 else current[n]
-                sums[n + 1, row, column] = sums[n, row, column] + left * right
-    return sums
-
-
-@njit(cache=True)
-def _uncertainty(work: NDArray[np.float64], middle: NDArray[np.float64], noise_a: float) -> float:
-    """How far the misfit of the clean samples could move the middle of the bridge.
-
-    It factors the normal equations in place (Cholesky). The current's row then holds the misfit, and
-    the row added for the middle its leverage.
-    """
-    count = work[0, 0]
-    work[5, :4] = middle
-    misfit, leverage = work[4, 4], 0.0
-    for column in range(4):
-        for row in range(column, 6):
-            for k in range(column):
-                work[row, column] -= work[row, k] * work[column, k]
-        if not work[column, column] > 1e-10:
-            return math.inf
-        pivot = math.sqrt(work[column, column])
-        for row in range(column, 6):
-            work[row, column] /= pivot
-        misfit -= work[4, column] ** 2
-        leverage += work[5, column] ** 2
-    # Noise averages out over the window; what misfit there is beyond it does not.
-    excess = max(0.0, misfit / (count - 4) - noise_a**2)
-    return math.sqrt(leverage * (count * excess + 4 * noise_a**2))
-
-
-@njit(cache=True)
-def _solve(factor: NDArray[np.float64], weights: NDArray[np.float64]) -> None:
-    for row in range(3, -1, -1):
-        rest = factor[4, row]
-        for k in range(row + 1, 4):
-            rest -= factor[k, row] * weights[k]
-        weights[row] = rest / factor[row, row]
-
-
-@njit(cache=True)
-def _is_saturation(
-    measured: NDArray[np.float64], fitted: NDArray[np.float64], length: int, doubt_a: float
-) -> bool:
-    """The first `length` samples are the bridge, and the rest what follows it."""
-    lost = (fitted - measured)[:length]
-    sign = np.sign(lost[np.argmax(np.abs(lost))])
-    measured, fitted, lost = sign * measured, sign * fitted, sign * lost
-    depth_a, peak_a = lost.max(), np.abs(fitted).max()
-    # Harmonics can pass for shallow saturation, so that needs better evidence.
-    significance = SIGNIFICANCE * (1 if depth_a > SHALLOW * peak_a else 3)
-    if depth_a <= max(significance * doubt_a, MIN_CORRECTION * peak_a):
-        return False
-    deep = np.flatnonzero(lost > ONSET * depth_a)
-    inside, entry_a = measured[deep[0] : deep[-1] + 1], measured[max(0, deep[0] - 1)]
-    return bool(
-        lost.min() > -MAX_REVERSAL * depth_a
-        # The current that drives the core into saturation has the sign of what is lost, and then collapses.
-        and entry_a > ONSET * depth_a
-        and inside[-1] < MAX_EXIT * entry_a
-        and inside[-1] - inside.min() < MAX_REBOUND * depth_a
-        # The flux stays above its level at the entry.
-        and inside.sum() > -MAX_REVERSAL * lost.sum()
-        and _resumes(measured[length:], fitted[length:], entry_a, depth_a, peak_a)
-    )
-
-
-@njit(cache=True)
-def _resumes(
-    measured: NDArray[np.float64], fitted: NDArray[np.float64], entry_a: float, depth_a: float, peak_a: float
-) -> bool:
-    """Whether the fault goes on as fitted, or saturates the other way. A cleared fault does neither."""
-    if np.ptp(measured) < MIN_SWING * peak_a:
-        return False
-    miss = fitted - measured
-    tolerance_a = MAX_MISS * min(depth_a, np.ptp(measured))
-    return bool(miss.max() < tolerance_a and (miss.min() > -tolerance_a or measured.min() < -0.5 * entry_a))
+@register_jitable
+def _window(parts: int, per_cycle: float) -> int:
+    return samples_in(parts, per_cycle, 3 + parts // 5)

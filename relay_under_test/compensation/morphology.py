@@ -22,6 +22,8 @@ MAX_STEP_RAD = math.tau / 16
 
 
 class Morphology(EdgeCompensator):
+    lag_spacings = 1
+
     @staticmethod
     def deviation(taps: list[NDArray[np.float64]], step_rad: float) -> NDArray[np.float64]:
         step_rad = min(step_rad, MAX_STEP_RAD)

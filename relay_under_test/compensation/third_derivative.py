@@ -15,8 +15,6 @@ MARGIN = 4
 
 
 class ThirdDerivative(EdgeCompensator):
-    pairs_edges = False
-
     @staticmethod
     def deviation(taps: list[NDArray[np.float64]], step_rad: float) -> NDArray[np.float64]:
         return 4 * taps[1] - 6 * taps[2] + 4 * taps[3] - taps[4] - taps[0]

@@ -1,0 +1,230 @@
+"""From flags to a repaired current: which flags to try, where each interval ends, which fit stays."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from relay_under_test.compensation.clean_fit import Floats, steady_fit
+from relay_under_test.compensation.least_squares import (
+    BEFORE,
+    WIDENINGS,
+    Bridge,
+    Stretch,
+    bridge,
+    carried_on,
+    samples_in,
+)
+
+# In waits, which are cycles.
+HISTORY = 4
+# Lengths are in 96ths of a cycle, as in least_squares.
+LONGEST_INTERVAL = 72
+BURST_GAP = 3
+RETRY = 4
+LOOK_AHEAD = 22
+# A flag this many times stronger than another makes that one meaningless.
+OUTSHINE = 8
+QUARTILE_OF_UNIT_NOISE = 0.3186
+# Doubts as shares of the peak: no other fit is tried, and no later start may replace the bridge.
+GOOD_ENOUGH, SETTLED = 0.005, 0.015
+# Misfits as shares of the amplitude: steady enough to give the frequency, and too smooth to be saturated.
+MAX_STEADY_MISFIT, LEAST_DISTORTION = 0.02, 0.001
+# Shares of the rated frequency. The least lets the next fit follow a drift.
+UNKNOWN_FREQUENCY_SD, LEAST_FREQUENCY_SD = 0.02, 0.003
+
+
+class Tracks(NamedTuple):
+    """One value for each sample of the history and the block."""
+
+    current: Floats
+    estimate: Floats
+    bridged: NDArray[np.bool_]
+    saturated: NDArray[np.bool_]
+    """The part of each bridge in which current was lost."""
+
+
+class Repairer:
+    """Each start is judged at the last moment at which its widest bridge can still reach the output."""
+
+    def __init__(self, per_cycle: float, wait: int, least_noise_a: float, load_peak_a: float) -> None:
+        self._per_cycle, self._wait = per_cycle, wait
+        self._least_noise_a, self._load_peak_a = least_noise_a, load_peak_a
+        self._widest, self._retry = samples_in(WIDENINGS[-1], per_cycle, 0), samples_in(RETRY, per_cycle)
+        self._longest = samples_in(LONGEST_INTERVAL, per_cycle)
+        self._reach = samples_in(WIDENINGS[-1] + BEFORE[-1], per_cycle)
+        self.frequency, self._frequency_sd = 1.0, UNKNOWN_FREQUENCY_SD
+        # The last bridge, and the first sample that may start another, all within the tracks.
+        self._start = self._stop = self._next_try = HISTORY * wait
+        self._doubt_a = 0.0
+
+    def repair(self, tracks: Tracks, flags: Floats, seen: int) -> None:
+        """For the block after the history. `flags` has the strength of each, the fine spacing's row first."""
+        wait, history, length = self._wait, HISTORY * self._wait, len(tracks.current)
+        lag = wait - self._widest
+        starts = _starts(flags, history - lag, length - lag, samples_in(LOOK_AHEAD, self._per_cycle))
+        due = starts.any(axis=0)
+        due[-seen % wait :: wait] = True
+        for now in (history + due.nonzero()[0]).tolist():
+            number, first = seen + now - history, now - lag
+            if number % wait == 0 and self._stop <= now - 2 * wait:
+                self._follow_frequency(tracks.current[now - 2 * wait : now])
+            if first < self._next_try:
+                continue
+            for row in range(len(flags)):
+                if starts[row, now - history] and self._is_new(flags[row], first, coarse=row > 0):
+                    self._next_try = first + 1
+                    paired = (
+                        0 if row else _paired_length(flags[0, first : first + self._longest], self._per_cycle)
+                    )
+                    self._try(tracks, first, now, paired)
+                    break
+        count = length - history
+        self._start, self._stop, self._next_try = (
+            self._start - count,
+            self._stop - count,
+            self._next_try - count,
+        )
+
+    def _is_new(self, flags: Floats, first: int, coarse: bool) -> bool:
+        # The flags straight after an interval are those of its end.
+        if 0 <= first - self._stop < (self._widest if coarse else self._widest // 3):
+            return False
+        # A flag that follows a like one is tried only now and then; the widening covers those between.
+        return bool(first >= self._next_try + self._retry - 1 or flags[first] > 2 * flags[first - 1])
+
+    def _follow_frequency(self, current: Floats) -> None:
+        noise_a = max(self._least_noise_a, _noise_a(current))
+        frequency, doubt, amplitude_a, misfit_a = steady_fit(
+            current, self._per_cycle, noise_a, self.frequency, UNKNOWN_FREQUENCY_SD
+        )
+        if doubt < UNKNOWN_FREQUENCY_SD / 2 and max(misfit_a, noise_a / 10) < MAX_STEADY_MISFIT * amplitude_a:
+            self.frequency, self._frequency_sd = frequency, max(doubt, LEAST_FREQUENCY_SD)
+
+    def _try(self, tracks: Tracks, first: int, now: int, paired: int) -> None:
+        """Bridge the interval that may start at `first`."""
+        current, per_cycle = tracks.current, self._per_cycle
+        end = first + _live_length(current[first : now + 1])
+        recent = current[first - self._wait // 2 : end]
+        if (peak_a := np.abs(recent).max()) <= self._load_peak_a:
+            return
+        noise_a = max(self._least_noise_a, _noise_a(recent))
+        frequency = self.frequency, self._frequency_sd
+        if end - first > self._wait // 2:
+            *_, amplitude_a, misfit_a = steady_fit(current[first - 2 : end], per_cycle, noise_a, *frequency)
+            if misfit_a < LEAST_DISTORTION * amplitude_a + noise_a / 4:
+                return
+
+        low = max(now - HISTORY * self._wait, first - self._reach)
+        clean, rival = ~tracks.bridged[low:end], first < self._stop
+        if rival:
+            clean[self._start - low :] = True
+        good_a = GOOD_ENOUGH * peak_a + 1.5 * noise_a
+        stretch = Stretch(current[low:end], clean, first - low, per_cycle, noise_a, good_a, *frequency)
+        balanced = _balanced_length(current[first - 1 : first + self._longest + 1], self._retry)
+        best = bridge(stretch, balanced)
+        if best.doubt_a > good_a and abs(paired - balanced) > self._retry // 2:
+            best = min(best, bridge(stretch, paired), key=lambda each: each.doubt_a)
+        if not len(best.values) and self._saturated_a_cycle_before(tracks, first):
+            best = carried_on(stretch, ended=end <= now)
+        if not best.doubt_a < (0.8 * self._doubt_a if rival else math.inf):
+            return
+
+        if rival:
+            unsent = slice(max(now - self._wait, self._start), self._stop)
+            tracks.estimate[unsent], tracks.saturated[unsent] = current[unsent], False
+            tracks.bridged[self._start :] = False
+        self._lay(tracks, best, low, noise_a)
+        if best.doubt_a < SETTLED * peak_a + 2 * noise_a:
+            self._next_try = self._stop
+            if best.frequency_sd < self._frequency_sd:
+                self.frequency, self._frequency_sd = (
+                    best.frequency,
+                    max(best.frequency_sd, LEAST_FREQUENCY_SD),
+                )
+
+    def _saturated_a_cycle_before(self, tracks: Tracks, first: int) -> bool:
+        """And in the same direction. Without that, a last interval could be a current that was chopped."""
+        earlier = slice(first - round(1.1 * self._per_cycle), first - round(0.6 * self._per_cycle))
+        lost_a = (tracks.estimate[earlier] - tracks.current[earlier]).sum()
+        return bool(lost_a * tracks.current[first - 2] > 0)
+
+    def _lay(self, tracks: Tracks, best: Bridge, low: int, noise_a: float) -> None:
+        start, stop = low + best.start, low + best.start + len(best.values)
+        tracks.estimate[start:stop], tracks.bridged[start:stop] = best.values, True
+        lost = np.abs(best.values - tracks.current[start:stop])
+        depth_a = lost.max()
+        (deep,) = (lost >= min(max(3 * noise_a, 0.01 * depth_a), depth_a)).nonzero()
+        tracks.saturated[start + deep[0] : start + deep[-1] + 1] = True
+        self._start, self._stop, self._doubt_a = start, stop, best.doubt_a
+
+
+@njit(cache=True)
+def noise_sd(sizes: Floats) -> float:
+    """Of the noise whose absolute values these are. The quartile holds even if most of them are edges."""
+    rank = len(sizes) // 4
+    return float(np.partition(sizes, rank)[rank]) / QUARTILE_OF_UNIT_NOISE
+
+
+@njit(cache=True)
+def _noise_a(window: Floats) -> float:
+    # A third difference has 20 times the variance of white noise, and little of the waveform.
+    bends = np.empty(len(window) - 3)
+    for n in range(len(bends)):
+        bends[n] = abs(window[n + 3] - 3 * window[n + 2] + 3 * window[n + 1] - window[n])
+    return noise_sd(bends) / math.sqrt(20)
+
+
+@njit(cache=True)
+def _starts(flags: Floats, low: int, high: int, ahead: int) -> NDArray[np.bool_]:
+    """The flags in [low, high) that no far stronger one soon follows. Harmonics raise many weak ones."""
+    starts = np.zeros((len(flags), high - low), np.bool_)
+    for row in range(len(flags)):
+        for n in range(low, high):
+            if flags[row, n]:
+                starts[row, n - low] = flags[row, n : n + ahead].max() < OUTSHINE * flags[row, n]
+    return starts
+
+
+@njit(cache=True)
+def _live_length(current: Floats) -> int:
+    """Past the end of a file its last row is repeated, which would pass for a cleared fault."""
+    length = len(current)
+    while length > 1 and current[length - 1] == current[length - 2]:
+        length -= 1
+    return length if len(current) - length >= 3 else len(current)
+
+
+@njit(cache=True)
+def _paired_length(flags: Floats, per_cycle: float) -> int:
+    """Up to the start of the second burst of flags, or to the end of the first if it stands alone."""
+    gap, last = samples_in(BURST_GAP, per_cycle, BURST_GAP), 0
+    least = flags[: gap + 1].max() / OUTSHINE**2
+    for n in range(1, len(flags)):
+        if flags[n] > least:
+            if n - last > gap:
+                return n
+            last = n
+    return last + 1
+
+
+@njit(cache=True)
+def _balanced_length(current: Floats, slack: int) -> int:
+    """Samples until the flux in a resistive burden is back at its level on entry; 0 if never.
+
+    The entry is the largest current up to `slack` samples after `current[0]`, since a flag can be early.
+    """
+    entry = 0
+    for n in range(1, min(slack + 1, len(current))):
+        if abs(current[n]) > abs(current[entry]):
+            entry = n
+    flux = 0.5 * current[entry]
+    for n in range(entry + 1, len(current)):
+        flux += current[n]
+        if flux * current[entry] <= 0:
+            return n - 1
+    return 0
