@@ -42,7 +42,7 @@ class Table(NamedTuple):
     least_misfit_a: float
 
 
-@njit(cache=True)
+@njit(cache=True, fastmath=True, error_model="numpy")
 def terms_at(first: float, count: int, per_cycle: float, frequency: float, weights: Floats) -> Floats:
     """For `count` samples from time `first`, in samples. The frequency term varies the wave in `weights`."""
     terms, turn_rad = np.empty((count, WITH_HARMONICS)), math.tau * frequency / per_cycle
@@ -103,7 +103,7 @@ def tabulated(
     return Table(terms, sums, counts, variance / spread**2, noise_a, least_a)
 
 
-@njit(cache=True, fastmath=True)
+@njit(cache=True, fastmath=True, error_model="numpy")
 def doubt(table: Table, bounds: tuple[int, int, int, int], probe: Floats, work: Floats) -> float:
     """How far noise and misfit could move `probe @ weights`, for a fit to [low, start) and [stop, high).
 
@@ -111,11 +111,10 @@ def doubt(table: Table, bounds: tuple[int, int, int, int], probe: Floats, work: 
     the probe's its leverage.
     """
     (low, start, stop, high), sums, size = bounds, table.sums, len(table.ridge)
-    to_low, to_start, to_stop, to_high = sums[low], sums[start], sums[stop], sums[high]
     at = 0
     for left in range(size + 1):
         for right in range(left + 1):
-            total = to_start[at] - to_low[at] + to_high[at] - to_stop[at]
+            total = sums[start, at] - sums[low, at] + sums[high, at] - sums[stop, at]
             if right:
                 work[left - 1, right - 1] = total
             else:
@@ -178,8 +177,10 @@ def shifted(frequency: float, shift: float) -> float:
 def grouped(current: Floats, group: int) -> Floats:
     """Means of `group` samples. A fit gains nothing from finer samples, and would only be slower."""
     means = np.zeros(len(current) // group)
-    for n in range(len(means) * group):
-        means[n // group] += current[n] / group
+    for n in range(len(means)):
+        for k in range(group):
+            means[n] += current[n * group + k]
+        means[n] /= group
     return means
 
 

@@ -123,7 +123,7 @@ def _flag(
         number = seen + n - history
         if number and number % (wait // 4) == 0:
             past = slice(n - min(number, NOISE_CYCLES * wait), n)
-            levels[0] = NOISE_MARGIN * noise_sd(deviation[past])
+            levels[0] = NOISE_MARGIN * noise_sd(deviation[past][:: max(1, wait // 64)].copy())
             levels[1] = np.abs(current[past]).max()
         levels[1] = max(levels[1], abs(current[n]))
         if deviation[n] > max(fixed_a, share * min(levels[1], max_peak_a), levels[0]):

@@ -40,7 +40,10 @@ WIDENINGS = (0, 1, 2, 4, 6, 9, 12, 16)
 MIN_CLEAN_SAMPLES = 10
 # How much of the current after a bridge must bear it out.
 SEQUEL = 30
+# Of the plain fit's doubt. Harmonics can also follow a soft knee, so a small gain does not count.
+HARMONICS_MUST_LEAVE = 0.5
 PASSES = 3
+HOPELESS = 15
 FIT_SAMPLES_A_CYCLE = 64
 EDGE_SAMPLES = 2
 
@@ -77,14 +80,17 @@ def samples_in(parts: float, per_cycle: float, least: int = 1) -> int:
 
 def bridge(stretch: Stretch, length: int) -> Bridge:
     """For an interval of about `length` samples, with clean ones after it."""
-    if not 0 < length < len(stretch.current) - stretch.first:
+    current, first = stretch.current, stretch.first
+    # Only a current that has collapsed by the end is worth a fit.
+    if not 0 < length < len(current) - first:
         return _refusal()
-    best, stop = _best_fit(stretch, length, True)
-    measured = stretch.current[best.start : stop + samples_in(SEQUEL, stretch.per_cycle, 5)]
-    if len(best.values) and is_saturation(
-        measured, best.values[: len(measured)], stop - best.start, best.doubt_a
-    ):
-        return _cut(best, stop - best.start)
+    entry_a = current[first - 2]
+    if (current[first + length] - entry_a) * entry_a >= 0:
+        return _refusal()
+    for fit, stop in _fits(stretch, length, True):
+        measured = current[fit.start : stop + samples_in(SEQUEL, stretch.per_cycle, 5)]
+        if is_saturation(measured, fit.values[: len(measured)], stop - fit.start, fit.doubt_a):
+            return _cut(fit, stop - fit.start)
     return _refusal()
 
 
@@ -94,11 +100,10 @@ def carried_on(stretch: Stretch, ended: bool) -> Bridge:
     tail = current[-samples_in(SEQUEL // 2, per_cycle, 3) :]
     if not ended and np.abs(tail).max() > 0.2 * np.abs(current).max():
         return _refusal()
-    best, _ = _best_fit(stretch, min(len(current) - first, round(per_cycle / 3)), False)
-    if not len(best.values):
-        return best
-    length = is_last_lobe(current[best.start :], best.values, best.doubt_a, ended)
-    return _cut(best, length) if length else _refusal()
+    for fit, _ in _fits(stretch, min(len(current) - first, round(per_cycle / 3)), False):
+        if length := is_last_lobe(current[fit.start :], fit.values, fit.doubt_a, ended):
+            return _cut(fit, length)
+    return _refusal()
 
 
 @register_jitable
@@ -110,13 +115,16 @@ def _cut(fit: Bridge, length: int) -> Bridge:
     return Bridge(fit.start, fit.values[:length], fit.doubt_a, fit.frequency, fit.frequency_sd)
 
 
-def _best_fit(stretch: Stretch, length: int, both_sides: bool) -> tuple[Bridge, int]:
-    """Its values run to the end of the stretch. With it comes the first clean sample after the interval."""
-    plain = _fit(stretch, length, both_sides, PLAIN)
-    if plain[0].doubt_a < stretch.good_enough_a:
-        return plain
-    rich = _fit(stretch, length, both_sides, WITH_HARMONICS)
-    return rich if rich[0].doubt_a < plain[0].doubt_a else plain
+def _fits(stretch: Stretch, length: int, both_sides: bool) -> list[tuple[Bridge, int]]:
+    """The better first. Values run to the end of the stretch; with each comes where its bridge stops."""
+    fits = [plain := _fit(stretch, length, both_sides, PLAIN)]
+    if plain[0].doubt_a > stretch.good_enough_a:
+        rich = _fit(stretch, length, both_sides, WITH_HARMONICS)
+        if rich[0].doubt_a < HARMONICS_MUST_LEAVE * plain[0].doubt_a:
+            fits = [rich]
+        elif rich[0].doubt_a < plain[0].doubt_a:
+            fits.append(rich)
+    return [each for each in fits if len(each[0].values)]
 
 
 @njit(cache=True)
@@ -141,12 +149,16 @@ def _fit(stretch: Stretch, length: int, both_sides: bool, size: int) -> tuple[Br
         wave = weights
         terms = terms_at(float(-first), len(current), per_cycle, frequency, wave)
         table = tabulated(current, clean, terms, size, per_cycle, noise_a, stretch.frequency_sd)
-        bounds, doubt_a = _windows(table, clean, first, end, per_cycle, both_sides)
+        bounds, doubt_a = _windows(table, clean, first, end, per_cycle, both_sides, stretch.good_enough_a / 4)
         if doubt_a == math.inf:
             return _refusal(), 0
         weights, frequency_sd = solved(table, bounds)
-        # A step within its own doubt is not worth another pass.
-        if abs(weights[FREQUENCY]) < max(SETTLED_SHIFT, frequency_sd) or done == PASSES - 1:
+        # A step within its own doubt is not worth another pass, nor is one from a hopeless fit.
+        if (
+            abs(weights[FREQUENCY]) < max(SETTLED_SHIFT, frequency_sd)
+            or done == PASSES - 1
+            or doubt_a > HOPELESS * stretch.good_enough_a
+        ):
             break
         frequency = shifted(frequency, weights[FREQUENCY])
     # A long window hardly notices one saturated sample at its edge, so those are replaced too.
@@ -163,9 +175,15 @@ def _fit(stretch: Stretch, length: int, both_sides: bool, size: int) -> tuple[Br
     return Bridge(start, values, doubt_a, frequency, frequency_sd), stop * group
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _windows(
-    table: Table, clean: NDArray[np.bool_], first: int, end: int, per_cycle: float, both_sides: bool
+    table: Table,
+    clean: NDArray[np.bool_],
+    first: int,
+    end: int,
+    per_cycle: float,
+    both_sides: bool,
+    ample_a: float,
 ) -> tuple[tuple[int, int, int, int], float]:
     """The clean windows around [first, end) that leave the least doubt in the middle of the bridge."""
     count, counts, work = len(clean), table.counts, scratch()
@@ -197,8 +215,11 @@ def _windows(
                 doubt_a = doubt(table, (low, start, stop, high), table.terms[middle], work)
                 if doubt_a < best:
                     best, best_bounds, kept = doubt_a, (low, start, stop, high), choice
+                elif which > 1 and choice > kept and doubt_a > 3 * best:
+                    # The window has reached samples that do not belong, and so would any longer one.
+                    break
             chosen[which] = kept
-        if not best < 0.9 * before:
+        if not ample_a < best < 0.7 * before:
             break
     return best_bounds, best
 

@@ -19,6 +19,7 @@ from relay_under_test.compensation.least_squares import (
     carried_on,
     samples_in,
 )
+from relay_under_test.compensation.saturation_shape import fault_changed
 
 # In waits, which are cycles.
 HISTORY = 4
@@ -127,11 +128,19 @@ class Repairer:
         stretch = Stretch(current[low:end], clean, first - low, per_cycle, noise_a, good_a, *frequency)
         balanced = _balanced_length(current[first - 1 : first + self._longest + 1], self._retry)
         best = bridge(stretch, balanced)
-        if best.doubt_a > good_a and abs(paired - balanced) > self._retry // 2:
+        if best.doubt_a > good_a and abs(paired - balanced) > self._retry // 2 and 3 * paired > balanced:
             best = min(best, bridge(stretch, paired), key=lambda each: each.doubt_a)
-        if not len(best.values) and self._saturated_a_cycle_before(tracks, first):
+        if last := not len(best.values) and self._saturated_a_cycle_before(tracks, first):
             best = carried_on(stretch, ended=end <= now)
         if not best.doubt_a < (0.8 * self._doubt_a if rival else math.inf):
+            return
+        period = round(per_cycle / self.frequency)
+        if (
+            fault_changed(
+                tracks.estimate[:end], low + best.start, low + best.start + len(best.values), period, peak_a
+            )
+            and not last
+        ):
             return
 
         if rival:

@@ -20,6 +20,8 @@ MAX_REBOUND = 0.4
 MIN_SWING = 0.03
 MIN_REVERSE = 0.015
 MAX_MISS = 0.25
+# Shares of the peak by which the current differs from the cycle before: if steady, and if changed.
+STEADY, CHANGED = 0.08, 0.1
 
 
 @njit(cache=True)
@@ -97,3 +99,17 @@ def is_last_lobe(
     ):
         return 0
     return length if measured[0] > ONSET * depth_a else 0
+
+
+def fault_changed(current: NDArray[np.float64], start: int, stop: int, period: int, peak_a: float) -> bool:
+    """Whether a current that repeated itself before [start, stop) no longer does after it.
+
+    Saturation leaves the primary current as it was. A fault that evolves, or gives way to load, does not.
+    """
+    low, high = start - period // 2, min(len(current), stop + period // 8)
+    if high <= stop or stop - start > period:
+        return False
+    change = current[low:high] - current[low - period : high - period]
+    before, after = change[: start - low], change[stop - low :]
+    swing_a = before.max() - before.min()
+    return bool(swing_a < STEADY * peak_a and np.abs(after - before[-1]).max() > CHANGED * peak_a + swing_a)
