@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from relay_under_test.blocks import stacked
 from relay_under_test.compensation.fault_fit import (
     FREQUENCY,
+    OFFSET,
     TERMS,
     Fit,
     Floats,
@@ -119,7 +120,7 @@ def _compensate(
             state.bent, state.smooth_from = n, n - lag + 1
         elif not state.sign and n - max(state.bent, state.tried) > lag and curvature * current[k] < 0:
             # A fault well below the largest bends less when it saturates.
-            seen_a = SEEN_FACTOR * max(state.earlier_peak_a, abs(current[k]))
+            seen_a = SEEN_FACTOR * max(0.25 * state.earlier_peak_a, abs(current[k]))
             if abs(curvature) > threshold_a(detector, max(seen_a, 0.1 * memory.fault_peak_a), state.noise_a):
                 fit, state.tried = _try_start(memory, state, fit, curvature), n
         if state.sign:
@@ -136,8 +137,15 @@ def _try_start(memory: Memory, state: Any, fit: Fit, curvature: float) -> Fit:
     if sign * memory.measured[(end - 1) & (len(memory.measured) - 1)] <= 0:
         return fit
     first = first_clean_sample(memory, state, end)
-    # A knee may bend twice. The second time, the samples at the end have collapsed already.
     if state.confirmed and first < state.start:
+        extended: Fit = _extended(memory, state, fit, end)
+        return extended
+    # A few more samples would not improve a long fit.
+    if (
+        state.sign == sign
+        and end - state.start < 0.1 * memory.per_cycle
+        and 2 * fit.samples > memory.per_cycle
+    ):
         return fit
     if not may_saturate(memory, state, first, end, sign):
         return fit
@@ -153,6 +161,17 @@ def _try_start(memory: Memory, state: Any, fit: Fit, curvature: float) -> Fit:
 
 
 @njit(cache=True)
+def _extended(memory: Memory, state: Any, fit: Fit, end: int) -> Fit:
+    """A knee may bend twice. Take in the samples between, unless they have begun to collapse."""
+    regions = memory.regions[1:2].copy()
+    if fit.samples != regions[0, 1] - regions[0, 0]:
+        return fit
+    regions[0, 1] = end
+    trial: Fit = fit_regions(memory.measured, regions, memory.per_cycle, state.frequency, state.frequency_sd)
+    return trial if trial.misfit_a < 1.2 * fit.misfit_a else fit
+
+
+@njit(cache=True)
 def _measure_noise_and_frequency(memory: Memory, state: Any) -> None:
     """From the last two cycles, unless they hold an inception or saturation."""
     window = np.empty((1, 2), np.int64)
@@ -162,7 +181,11 @@ def _measure_noise_and_frequency(memory: Memory, state: Any) -> None:
         return
     fit = fit_regions(memory.measured, window, memory.per_cycle, state.frequency, 3 * UNKNOWN_FREQUENCY_SD)
     # Harmonics are in the misfit too, and would deafen the detector.
-    state.noise_a = min(fit.misfit_a, 1.5 * fit.noise_a)
+    noise_a = min(fit.misfit_a, 1.5 * fit.noise_a)
+    # So would a saturation that was missed.
+    if fit.misfit_a > max(2 * fit.noise_a, 0.03 * amplitude_a(fit)) and state.inception > memory.per_cycle:
+        noise_a = min(noise_a, state.noise_a)
+    state.noise_a = noise_a
     sd = math.sqrt(abs(fit.covariance[FREQUENCY, FREQUENCY]))
     if sd < UNKNOWN_FREQUENCY_SD / 2 and fit.misfit_a < 0.25 * amplitude_a(fit):
         state.frequency, state.frequency_sd = fit.terms[FREQUENCY], max(sd, MEASURED_FREQUENCY_SD)
@@ -175,8 +198,30 @@ def _mark_inception(memory: Memory, state: Any) -> None:
     mask, level_a = len(ring) - 1, 6 * state.noise_a + 0.1 * state.earlier_peak_a
     while state.n - n < period / 4 and abs(ring[(n - 1) & mask] - ring[(n - 1 - period) & mask]) > level_a:
         n -= 1
-    state.inception, state.sign = n, 0
+    state.inception, state.sign, state.offset_share = n, 0, 0.0
     memory.regions[:] = 0
+
+
+@njit(cache=True)
+def _has_fallen(memory: Memory, state: Any, fit: Fit, gap_a: float, sd_a: float) -> bool:
+    """Clearly short of the fit, and neither reversed nor cleared."""
+    ring, n, lag = memory.measured, state.n, memory.detector.lag
+    mask = len(ring) - 1
+    # The last row of a file is held for as long as the method waits, which looks like a bend.
+    if ring[n & mask] == ring[(n - 1) & mask] != ring[(n - lag - 1) & mask]:
+        return False
+    current_a = state.sign * ring[n & mask]
+    if gap_a <= 3 * (sd_a + fit.misfit_a) + LEAST_COLLAPSE * fit.peak_a:
+        return False
+    if current_a > 4 * state.noise_a + 0.01 * fit.peak_a:
+        return True
+    if current_a < -0.2 * fit.peak_a:
+        return False
+    if n - state.start <= lag + 2 and gap_a > 0.5 * fit.peak_a:
+        return True
+    # In the first cycle the current may yet grow the other way, and an arc may pause at zero.
+    settled = state.start - state.inception > memory.per_cycle
+    return bool(settled and current_a < -4 * state.noise_a - 0.03 * fit.peak_a)
 
 
 @njit(cache=True)
@@ -188,17 +233,15 @@ def _follow_collapse(memory: Memory, state: Any, fit: Fit) -> None:
     gap_a, cycles = state.sign * (fitted_a - ring[n & mask]), (n - state.start) / per_cycle
     first = n
     if not state.confirmed:
-        fallen = gap_a > 3 * (sd_a + fit.misfit_a) + LEAST_COLLAPSE * fit.peak_a
-        # Long after the bend, a current that reaches zero may be reversing or cleared.
-        late = n - state.start > 2 * memory.detector.lag + 1
-        fallen &= state.sign * ring[n & mask] > (
-            3 * state.noise_a + 0.02 * fit.peak_a if late else -0.15 * fit.peak_a
-        )
-        if not (fallen and exceeds_harmonics(memory, state, fit)):
+        fallen = _has_fallen(memory, state, fit, gap_a, sd_a)
+        due = (n - state.start - memory.detector.lag) % math.ceil(per_cycle / 128) == 0
+        if not (fallen and due and exceeds_harmonics(memory, state, fit)):
             if cycles > (PROVE_WITHIN if fallen else CONFIRM_WITHIN):
                 state.sign = 0
             return
         state.confirmed, state.widest_a, first = True, gap_a, n - memory.detector.lag
+        share = fit.terms[OFFSET] / (amplitude_a(fit) + 1e-18)
+        state.offset_share = share if share * state.sign > 0 else 0.0
         for region in range(2):
             regions[region, 0], regions[region, 1] = regions[region + 1, 0], regions[region + 1, 1]
         if fit.covariance[FREQUENCY, FREQUENCY] < (state.frequency_sd / 2) ** 2:

@@ -10,7 +10,7 @@ from numba import njit
 from relay_under_test.compensation.fault_fit import Floats
 
 # The size of each harmonic from the second on that counts as one unit of distortion, as a share of the first.
-USUAL_HARMONICS = (0.05, 0.05, 0.025, 0.05, 0.02, 0.05, 0.01, 0.025, 0.01, 0.035, 0.005, 0.03)
+USUAL_HARMONICS = (0.1, 0.05, 0.025, 0.05, 0.02, 0.05, 0.01, 0.025, 0.01, 0.035, 0.005, 0.03)
 # Of the amplitude: what is neither noise nor one of those harmonics.
 ROUGHNESS = 0.0005
 # Next to harmonics the fundamental and the offset are free.
@@ -37,10 +37,15 @@ def distortion(
         cycles = apart * stride / period
         before, wave = 1.0, math.cos(math.tau * cycles)
         drift = (math.tau * FREQUENCY_SD * cycles) ** 2
-        twice, total = 2 * wave, FREE * (wave + math.exp(-0.02 * cycles**2)) + wave * math.exp(-drift)
-        for index, size in enumerate(USUAL_HARMONICS):
+        twice, total = 2 * wave, FREE * (wave + math.exp(-0.02 * cycles**2)) + wave * math.exp(-drift / 2)
+        # Harmonic k keeps its phase by exp(-drift·k²/2).
+        coherence = step = math.exp(-drift / 2)
+        fading = step**2
+        for size in USUAL_HARMONICS:
+            step *= fading
+            coherence *= step
             before, wave = wave, twice * wave - before
-            total += size**2 * wave * math.exp(-drift * (index + 2) ** 2 / 2)
+            total += size**2 * wave * coherence
         covariance[apart] = total
     noise = (noise_a / amplitude_a) ** 2 / stride
     covariance[0] += NOISE_WEIGHT * (noise + ROUGHNESS**2)

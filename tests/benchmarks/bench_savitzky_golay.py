@@ -25,9 +25,12 @@ from tests.relay_under_test.compensation.schettino_cases import (
     compensated,
     compensator,
     field_currents,
+    motor_amplitudes,
     noisy,
+    reclosed_fault,
     rms,
-    unsaturated,
+    saturated_errors,
+    unsaturated_change,
 )
 
 RUNS = 100
@@ -158,16 +161,16 @@ def relay_table(seeds=range(1000, 1200)):
 
 
 def harmonic_table():
-    print("|Harmonic|Share, %|Faults changed, of 100|Largest change, % of peak|")
-    time_s = np.arange(1920) / 7680 - 0.05
-    for order, share in product((2, 3, 5, 7), (0.02, 0.05)):
-        random, changes = np.random.default_rng(order), []
-        for seed in range(100):
-            hz, peak_a, angle, shift = random.uniform((57, 5, 0, 0), (63, 140, math.tau, math.tau))
-            harmonic = (time_s > 0) * share * peak_a * np.sin(order * math.tau * hz * time_s + shift)
-            current = noisy(unsaturated(7680, hz, peak_a, angle) + harmonic, 60, seed)
-            changes.append(100 * np.abs(compensated(current, 7680)[0] - current).max() / peak_a)
-        print(f"|{order}|{100 * share:.0f}|{np.count_nonzero(changes)}|{max(changes):.0f}|")
+    print(
+        "|Harmonics, 5 % each|Unsaturated: changed, of 500|Largest change|Saturated: mean error|Most added|"
+    )
+    for orders in ((), (2,), (3,), (5,), (7,), (11,), (3, 5), (3, 5, 7)):
+        changes = [unsaturated_change(seed, orders) for seed in range(1000, 1500)]
+        before, after = np.transpose([saturated_errors(seed, orders) for seed in range(1000, 1100)])
+        print(
+            f"|{', '.join(map(str, orders)) or 'None'}|{np.count_nonzero(changes)}|{max(changes):.0f}"
+            f"|{before.mean():.1f} → {after.mean():.1f}|{max(0, *(after - before)):.1f}|"
+        )
 
 
 def field_table():
@@ -180,9 +183,20 @@ def field_table():
         currents = field_currents(records, folder)
         print(folder, "samples changed:", {channel: int(each[2].sum()) for channel, each in currents.items()})
         if folder.startswith("motor"):
-            (measured, estimate, _), other = currents[5], currents[8][0]
-            before, after = (rms((each - other)[MOTOR_FIRST_CYCLE]) for each in (measured, estimate))
-            print(f"  first cycle, channel 5 against channel 8: {before:.1f} → {after:.1f} A rms")
+            motor_figures(currents)
+
+
+def motor_figures(currents):
+    for label, channel, other, span in (
+        ("first cycle", 5, 8, MOTOR_FIRST_CYCLE),
+        ("16 cycles", 5, 8, slice(200, 968)),
+        ("16 cycles", 3, 6, slice(200, 968)),
+    ):
+        before, after = (rms((each - currents[other][0])[span]) for each in currents[channel][:2])
+        print(f"  {label}, channel {channel} against channel {other}: {before:.1f} → {after:.1f} A rms")
+    reference = motor_amplitudes(currents[6][0])
+    before, after = (rms(motor_amplitudes(each) - reference) for each in currents[5][:2])
+    print(f"  each cycle's amplitude, channel 5 against channel 6: {before:.1f} → {after:.1f} A rms")
 
 
 def speed():
@@ -192,6 +206,13 @@ def speed():
             compensated(measured)
         times = 20 * len(measured) / RATE_HZ / (time.process_time() - start)
         print(f"Case {number}: {times:.0f} times real time (target 50)")
+    for rate_hz in (7680, 12_000, 30_000):
+        current, _ = reclosed_fault(np.random.default_rng(0), rate_hz, (5, 7))
+        start = time.process_time()
+        for _ in range(20):
+            compensated(current, rate_hz)
+        times = 20 * len(current) / rate_hz / (time.process_time() - start)
+        print(f"Reclosure with harmonics at {rate_hz} Hz: {times:.0f} times real time")
 
 
 def main():

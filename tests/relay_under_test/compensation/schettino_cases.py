@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from hil.power.case import Case
+from hil.power.solver import through_ct
 from hil.records.files import read_record
 from hil.scoring.offline import aligned
 from relay_under_test.compensation.methods import build
@@ -33,6 +34,7 @@ FIELD = {
 }
 # Channel 8 is a reference only here: it saturates from the second cycle on.
 MOTOR_FIRST_CYCLE = slice(200, 248)
+RATES_HZ = (1200, 1920, 2400, 3840, 4800, 7680, 12_000, 15_360, 30_000)
 
 
 @cache
@@ -117,3 +119,40 @@ def reclosed_fault(random, rate_hz, orders, share=0.05):
     current[zeros[time_s[zeros] > random.uniform(0.04, 0.1)][0] :] = 0
     time_s -= random.uniform(0.16, 0.22)
     return np.where(time_s < 0, current, _event(random, time_s, hz, peak_a, 0) + peak_a * harmonics), peak_a
+
+
+def with_noise(random, current, peak_a):
+    snr_db = random.choice([40, 50, 60, 70, 200])
+    return current + random.normal(0, peak_a / math.sqrt(2) * 10 ** (-snr_db / 20), len(current))
+
+
+def unsaturated_change(seed, orders):
+    """The most the method changes a reclosed fault through a perfect CT, in % of its AC peak."""
+    random = np.random.default_rng([seed, *orders])
+    rate_hz = random.choice(RATES_HZ)
+    current, peak_a = reclosed_fault(random, rate_hz, orders)
+    current = with_noise(random, current, peak_a)
+    return 100 * np.abs(compensated(current, rate_hz)[0] - current).max() / peak_a
+
+
+def saturated_errors(seed, orders):
+    """Rms error in % of the AC peak, without and with the method, on a reclosed fault through a C400."""
+    random = np.random.default_rng([seed, *orders])
+    rate_hz = random.choice(RATES_HZ)
+    step = math.ceil(15_000 / rate_hz)
+    primary, peak_a = reclosed_fault(random, step * rate_hz, orders)
+    ohm, angle = random.uniform(1, 4), random.choice([0, 0.3, 1.0])
+    ct = {"preset": "C400 2000:5", "remanence": random.uniform(-0.8, 0.8)}
+    ct |= {"burden_ohm": ohm * math.cos(angle), "burden_h": ohm * math.sin(angle) / (math.tau * 60)}
+    ct = Case(fault={"current_a": 1}, ct=ct).ct
+    measured = with_noise(random, through_ct(ct, primary, step * rate_hz, 0.05, 60)["i2_a"][::step], peak_a)
+    estimate, _ = compensated(measured, rate_hz)
+    return [100 * rms(each - primary[::step]) / peak_a for each in (measured, estimate)]
+
+
+def motor_amplitudes(current):
+    """The fundamental in each of the motor start's first 16 cycles, beside a sloping offset."""
+    n = np.arange(48)
+    basis = np.column_stack([np.sin(math.tau * n / 48), np.cos(math.tau * n / 48), np.ones(48), n])
+    cycles = current[200 : 200 + 16 * 48].reshape(16, 48).T
+    return np.hypot(*np.linalg.lstsq(basis, cycles, rcond=None)[0][:2])

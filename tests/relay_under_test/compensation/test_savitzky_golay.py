@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from relay_under_test.compensation.fault_fit import fit_regions, predict
 from relay_under_test.compensation.savitzky_golay_detector import design_detector, threshold_a
+from relay_under_test.compensation.savitzky_golay_harmonics import distortion
 from relay_under_test.hardware import RelayHardware
 from relay_under_test.protection.relay import RelayModel
 from relay_under_test.settings import RelaySettings
@@ -19,10 +20,13 @@ from tests.relay_under_test.compensation.schettino_cases import (
     compensated,
     compensator,
     field_currents,
+    motor_amplitudes,
     noise_a,
     noisy,
     rms,
+    saturated_errors,
     unsaturated,
+    unsaturated_change,
 )
 from tests.relay_under_test.rig import NAMEPLATE, RESISTIVE, fault
 
@@ -60,9 +64,7 @@ def test_it_measures_noise_and_frequency_on_load(snr_db, frequency_hz):
     ("frequency_hz", "load_a", "limit"), [(57, 300, 0.04), (63, 300, 0.04), (57, 0, 0.06)]
 )
 @pytest.mark.parametrize("number", [2, 3, 4, 5])
-def test_it_rebuilds_his_cases_off_frequency(number, frequency_hz, load_a, limit, request):
-    if (number, frequency_hz, load_a) in ((2, 57, 300), (4, 57, 0)):
-        request.applymarker(pytest.mark.xfail(strict=True, reason="the first interval's fit is poor"))
+def test_it_rebuilds_his_cases_off_frequency(number, frequency_hz, load_a, limit):
     primary, secondary = case(number, frequency_hz, load_a)
     estimate, _ = compensated(noisy(secondary, 60))
     assert rms((secondary - primary)[THREE_CYCLES]) > 0.12 * PEAK_A
@@ -86,7 +88,28 @@ def test_flags_mark_exactly_what_was_changed():
 )
 def test_unsaturated_faults_pass_unchanged(rate_hz, frequency_hz, peak_a, angle, load_a, snr_db):
     current = noisy(unsaturated(rate_hz, frequency_hz, peak_a, angle, load_a), snr_db)
-    assert np.array_equal(compensated(current, rate_hz)[0][:-40], current[:-40])
+    assert np.array_equal(compensated(current, rate_hz)[0], current)
+
+
+@pytest.mark.parametrize(("order", "share", "units"), [(5, 0, 0), (5, 0.05, 1), (7, 0.1, 4), (3, 0.15, 9)])
+def test_distortion_counts_a_harmonic_by_its_square(order, share, units):
+    angle = math.tau * np.arange(64) / 32
+    current = 80 * (np.sin(angle + 1) + share * np.sin(order * angle) + 0.7)
+    assert distortion(current, 0, 32, 32, 32.0, 80.0, 0.0)[1] == pytest.approx(units, rel=0.2, abs=0.01)
+
+
+@pytest.mark.parametrize("seeds", [range(15), pytest.param(range(15, 200), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("orders", [(), (2,), (3,), (5,), (7,), (3, 5)])
+def test_harmonics_clearing_and_reclosing_are_no_saturation(orders, seeds):
+    assert [seed for seed in seeds if unsaturated_change(seed, orders)] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("orders", "share_left"), [((), 0.5), ((3,), 0.9), ((5,), 0.9)])
+def test_a_saturated_reclosure_gains_and_never_loses_much(orders, share_left):
+    before, after = np.transpose([saturated_errors(seed, orders) for seed in range(60)])
+    assert after.mean() < share_left * before.mean()
+    assert max(after - before) < 5
 
 
 @pytest.mark.parametrize("angle", np.arange(6))
@@ -137,3 +160,11 @@ def test_the_motor_start_approaches_the_better_ct(field_records):
     currents = field_currents(field_records, "motor-start-ct-saturation")
     before, after = (rms((each - currents[8][0])[MOTOR_FIRST_CYCLE]) for each in currents[5][:2])
     assert after < 0.25 * before
+
+
+@pytest.mark.parametrize("channel", [3, 5])
+def test_the_motor_start_regains_the_amplitude_of_its_least_saturated_ct(field_records, channel):
+    currents = field_currents(field_records, "motor-start-ct-saturation")
+    reference = motor_amplitudes(currents[6][0])
+    before, after = (rms(motor_amplitudes(each) - reference) for each in currents[channel][:2])
+    assert after < 0.5 * before
