@@ -40,6 +40,7 @@ from relay_under_test.compensation.savitzky_golay_regions import (
     is_credible,
     largest_a,
     may_saturate,
+    tempered,
 )
 from relay_under_test.nameplate import Nameplate
 from relay_under_test.settings import RelaySettings
@@ -150,7 +151,7 @@ def _try_start(memory: Memory, state: Any, fit: Fit, curvature: float) -> Fit:
     if not may_saturate(memory, state, first, end, sign):
         return fit
     suspect = memory.regions[2, 0], memory.regions[2, 1]
-    trial: Fit = fit_clean_samples(memory, state, first, end)
+    trial: Fit = tempered(memory, state, fit_clean_samples(memory, state, first, end), sign)
     if not is_credible(memory, state, trial):
         memory.regions[2, 0], memory.regions[2, 1] = suspect
         return fit

@@ -157,6 +157,30 @@ def fit_clean_samples(memory: Memory, state: Any, first: int, end: int) -> Fit:
 
 
 @njit(cache=True)
+def tempered(memory: Memory, state: Any, fit: Fit, sign: int) -> Fit:
+    """A fit of one ripple of a harmonic can overshoot wildly. Prefer a longer one that rises far less."""
+    ring, per_cycle, newest = memory.measured, memory.per_cycle, memory.regions[2:]
+    first, end = newest[0, 0], newest[0, 1]
+    earliest = max(state.inception + 1, state.end, end - round(per_cycle))
+    ahead = end + round(per_cycle / 4)
+    high_a = sign * predict(fit, ahead, per_cycle)[0]
+    if fit.samples > 0.6 * per_cycle or high_a < fit.peak_a:
+        return fit
+    scale_a = 0.6 * largest_a(ring, end - round(per_cycle), end)
+    while first - earliest > SHORTEST_REGION * per_cycle:
+        _, found = distortion(ring, earliest, end, end, per_cycle / state.frequency, scale_a, state.noise_a)
+        if found < 2 * MOST_DISTORTION:
+            newest[0, 0] = earliest
+            longer: Fit = fit_regions(ring, newest, per_cycle, state.frequency, state.frequency_sd)
+            if high_a - sign * predict(longer, ahead, per_cycle)[0] > 0.4 * fit.peak_a:
+                return longer
+            newest[0, 0] = first
+            break
+        earliest += math.ceil(HARMONIC_BEND * per_cycle)
+    return fit
+
+
+@njit(cache=True)
 def _trimmed_fit(memory: Memory, state: Any, regions: NDArray[np.int64]) -> Fit:
     """A soft knee spoils the ends of the newest region. Cut the worse end for as long as that helps."""
     ring, per_cycle = memory.measured, memory.per_cycle

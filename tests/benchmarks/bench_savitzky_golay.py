@@ -110,9 +110,10 @@ def noise_table():
         tpr, fpr, his_mean, his_sd = PUBLISHED[number][row]
         found, false, mean, sd, error = trials(number, snr_db, RUNS)
         before = 100 * rms((secondary - primary)[THREE_CYCLES]) / PEAK_A
+        amplitude = "none" if math.isnan(mean) else f"{mean:.2f} ({sd:.2f})"
         print(
             f"|{number}|{clean_cycles:.2f}|{snr_db}|{tpr:.1f}|{found:.1f}|{fpr:.1f}|{false:.1f}"
-            f"|{his_mean:.2f} ({his_sd:.2f})|{mean:.2f} ({sd:.2f})|{error:.1f}|{before:.1f}|"
+            f"|{his_mean:.2f} ({his_sd:.2f})|{amplitude}|{error:.1f}|{before:.1f}|"
         )
 
 
