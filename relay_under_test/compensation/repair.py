@@ -30,6 +30,9 @@ RETRY = 4
 LOOK_AHEAD = 22
 # A flag this many times stronger than another makes that one meaningless.
 OUTSHINE = 8
+# Tries are rationed, so that a current beyond repair cannot slow the relay: the store, what a cycle adds to
+# it, and the part that is kept for the first flag of a burst.
+MAX_TRIES, TRIES_A_CYCLE, RESERVED_TRIES = 40, 3, 5
 QUARTILE_OF_UNIT_NOISE = 0.3186
 # Doubts as shares of the peak: no other fit is tried, and no later start may replace the bridge.
 GOOD_ENOUGH, SETTLED = 0.005, 0.015
@@ -62,6 +65,7 @@ class Repairer:
         # The last bridge, and the first sample that may start another, all within the tracks.
         self._start = self._stop = self._next_try = HISTORY * wait
         self._doubt_a = 0.0
+        self._tries: float = MAX_TRIES
 
     def repair(self, tracks: Tracks, flags: Floats, seen: int) -> None:
         """For the block after the history. `flags` has the strength of each, the fine spacing's row first."""
@@ -72,9 +76,11 @@ class Repairer:
         due[-seen % wait :: wait] = True
         for now in (history + due.nonzero()[0]).tolist():
             number, first = seen + now - history, now - lag
-            if number % wait == 0 and self._stop <= now - 2 * wait:
-                self._follow_frequency(tracks.current[now - 2 * wait : now])
-            if first < self._next_try:
+            if number % wait == 0:
+                self._tries = min(self._tries + TRIES_A_CYCLE, MAX_TRIES)
+                if self._stop <= now - 2 * wait and self._tries > RESERVED_TRIES:
+                    self._follow_frequency(tracks.current[now - 2 * wait : now])
+            if first < self._next_try or self._tries <= 0:
                 continue
             for row in range(len(flags)):
                 if starts[row, now - history] and self._is_new(flags[row], first, coarse=row > 0):
@@ -94,6 +100,8 @@ class Repairer:
     def _is_new(self, flags: Floats, first: int, coarse: bool) -> bool:
         # The flags straight after an interval are those of its end.
         if 0 <= first - self._stop < (self._widest if coarse else self._widest // 3):
+            return False
+        if self._tries < RESERVED_TRIES and (flags[first - 1] or flags[first - 2]):
             return False
         # A flag that follows a like one is tried only now and then; the widening covers those between.
         return bool(first >= self._next_try + self._retry - 1 or flags[first] > 2 * flags[first - 1])
@@ -120,6 +128,7 @@ class Repairer:
             if misfit_a < LEAST_DISTORTION * amplitude_a + noise_a / 4:
                 return
 
+        self._tries -= 1
         low = max(now - HISTORY * self._wait, first - self._reach)
         clean, rival = ~tracks.bridged[low:end], first < self._stop
         if rival:
@@ -148,6 +157,7 @@ class Repairer:
             tracks.estimate[unsent], tracks.saturated[unsent] = current[unsent], False
             tracks.bridged[self._start :] = False
         self._lay(tracks, best, low, noise_a)
+        self._tries = max(self._tries, 0.75 * MAX_TRIES)
         if best.doubt_a < SETTLED * peak_a + 2 * noise_a:
             self._next_try = self._stop
             if best.frequency_sd < self._frequency_sd:

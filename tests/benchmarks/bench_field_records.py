@@ -35,12 +35,15 @@ TRACES = (
     Trace("motor-start-ct-saturation", 3, (0.24, 0.36), 5, saturated=True, reference=6),
     Trace("transformer-through-fault", 4, (0.57, 0.7), 1, saturated=True),
     Trace("evolving-fault-1991", 5, (0.3, 0.6), 1000, saturated=True),
+    # Phases B and C carry one current here, yet part by 1.8 kA at the end of the first lobe.
+    Trace("evolving-fault-1991", 5, (0.17, 0.2), 1000, saturated=True),
+    Trace("evolving-fault-1991", 6, (0.17, 0.2), 1000, saturated=True),
     Trace("motor-start-ct-saturation", 6, (0.05, 0.24), 5),
     Trace("transformer-through-fault", 1, (0.5, 1.2), 1),
     Trace("line-ag-fault-reclose", 33, (0.15, 0.35), 5),
     Trace("line-cg-fault-87l", 3, (0.9, 1.1), 1000),
     Trace("line-bg-fault-timestamps", 2, (0.4, 0.6), 1),
-    Trace("evolving-fault-1991", 5, (0.1, 0.32), 1000),
+    Trace("evolving-fault-1991", 5, (0.19, 0.32), 1000),
 )
 RUN_ON_S = 0.04
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from hil import CT, Case, Fault, RelaySettings, compensate
+from hil.records.files import read_record
 from relay_under_test.compensation.methods import build
 from relay_under_test.nameplate import Nameplate
 from tests.relay_under_test.compensation import detector_cases as cases
@@ -151,3 +152,13 @@ def test_from_a_case_file_through_the_commands(method, tmp_path):
     percent_a = math.sqrt(2) * 9000 / 400 / 100
     assert np.abs(given["i2_a"] - given["i1_a"]).max() > 100 * percent_a
     assert np.abs(made["i1_a"] - given["i1_a"]).max() < WORST_PUBLISHED_PCT[method] * percent_a
+
+
+def test_two_cts_that_part_in_a_field_record_agree_once_repaired(method, field_records):
+    """In a fault between phases B and C, both saturate at the end of the first lobe, C more than B."""
+    record = read_record(field_records / "evolving-fault-1991" / "two_phase_fault.cfg")
+    recorded = [record.analog[number].values[:450] / 1000 for number in (4, 5)]
+    settings = RelaySettings(method=method, frequency_hz=50)
+    repaired = [compensate({"i2_a": each}, 1800, settings).estimate_a for each in recorded]
+    notch = slice(round(0.18 * 1800), round(0.185 * 1800))
+    assert np.abs(sum(repaired)[notch]).max() < np.abs(sum(recorded)[notch]).max() / 2
