@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hil.errors import BadInput
 from hil.inputs.validation import suggest, validated
-from hil.signals import PRIMARY, Samples
+from hil.signals import PRIMARY, SECONDARY, Samples
 from hil.tables import load_table, write_table
 from relay_under_test.compensation.methods import METHODS, Compensator, build
 from relay_under_test.nameplate import Nameplate
@@ -22,6 +22,8 @@ SETTABLE = ("frequency_hz", "max_load_a", "max_fault_a", "weights")
 MIN_ROWS = 8
 MIN_SAMPLES_PER_CYCLE = 8
 ADVISED_SAMPLES_PER_CYCLE = 100
+# Of the CT's rating. A fully offset fault of 50 times rated current peaks at 141.
+PLAUSIBLE_PEAK = 200
 
 
 def compensator_settings(method: str, values: Mapping[str, Any]) -> RelaySettings:
@@ -54,9 +56,15 @@ def compensate_file(source: Path, out: Path, settings: RelaySettings, nameplate:
     except ValueError as error:
         raise BadInput(f"{source}: {error}") from None
     write_table(out, {TIME: columns[TIME], PRIMARY: estimate})
+    warnings = []
     if settings.method != "none" and round(per_cycle) < ADVISED_SAMPLES_PER_CYCLE:
-        return [f"{sampling}; the error grows quickly below about {ADVISED_SAMPLES_PER_CYCLE}"]
-    return []
+        warnings.append(f"{sampling}; the error grows quickly below about {ADVISED_SAMPLES_PER_CYCLE}")
+    if (peak_a := np.abs(columns[SECONDARY]).max()) > PLAUSIBLE_PEAK * nameplate.rated_secondary_a:
+        warnings.append(
+            f"{SECONDARY} reaches {peak_a:.3g} A, and the CT is rated {nameplate.rated_secondary_a:g} A; "
+            "is it in secondary amperes?"
+        )
+    return warnings
 
 
 def aligned(compensator: Compensator, columns: Mapping[str, Samples]) -> Samples:

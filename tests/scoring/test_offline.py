@@ -109,3 +109,11 @@ def test_rounded_stamps_give_the_rate_and_hide_no_missing_row(rate_hz, stamp, st
 def test_uneven_time_names_the_row(steps, message):
     with pytest.raises(BadInput, match=message):
         rate_of(np.cumsum(steps) / 7680)
+
+
+def test_primary_amperes_are_warned_of(tmp_path, capsys):
+    signals = fault(4, RESISTIVE)
+    run(tmp_path, signals, method="none")
+    assert not capsys.readouterr().err
+    run(tmp_path, signals | {"i2_a": 400 * signals["i2_a"]}, method="none")
+    assert "is it in secondary amperes?" in capsys.readouterr().err

@@ -55,6 +55,14 @@ def test_each_preset_has_weights_that_correct_it_and_leave_small_faults_alone(na
         assert np.array_equal(healthy.corrected_pct, healthy.uncorrected_pct)
 
 
+def test_the_first_collapse_does_not_pass_for_a_second_inception():
+    case = Case(fault=Fault(current_a=4.0, duration_s=0.04))
+    channels = case.signals(7680).channels
+    estimate_a = aligned(build(NEURAL, case.nameplate(), 7680), channels)
+    before, after = (np.abs(each - channels["i1_a"]).max() for each in (channels["i2_a"], estimate_a))
+    assert after < 0.5 * before
+
+
 def switched(current_a, angle, first, amplitude_a):
     """A new fault current from sample `first` on, with the offset that keeps it continuous."""
     steady_a = amplitude_a * np.sin(angle[first:])
@@ -62,8 +70,9 @@ def switched(current_a, angle, first, amplitude_a):
     return np.r_[current_a[:first], steady_a + offset_a]
 
 
+@pytest.mark.parametrize("step", [1, 8])
 @pytest.mark.parametrize("name", presets())
-def test_it_leaves_an_undistorted_current_alone_as_it_begins_evolves_clears_and_recloses(name):
+def test_it_leaves_an_undistorted_current_alone_as_it_begins_evolves_clears_and_recloses(name, step):
     ct, random = load_ct(name), np.random.default_rng(0)
     for _ in range(10):
         angle = 2 * np.pi * random.uniform(58, 62) * np.arange(2000) / 7680 + random.uniform(0, 7)
@@ -72,8 +81,8 @@ def test_it_leaves_an_undistorted_current_alone_as_it_begins_evolves_clears_and_
         current_a = switched(switched(current_a, angle, 300, fault_a / 2), angle, 650, fault_a)
         current_a[1101 + np.flatnonzero(np.diff(np.sign(current_a[1100:])))[0] :] = 0
         current_a = switched(current_a, angle, 1600, fault_a) + random.normal(0, 1e-3 * fault_a, 2000)
-        estimate_a = aligned(build(NEURAL, ct.nameplate(), 7680), {"i2_a": current_a})
-        assert np.array_equal(estimate_a[:-7], current_a[:-7])
+        estimate_a = aligned(build(NEURAL, ct.nameplate(), 7680 / step), {"i2_a": current_a[::step]})
+        assert np.array_equal(estimate_a, current_a[::step])
 
 
 def test_it_leaves_a_heavy_load_with_harmonics_alone():
