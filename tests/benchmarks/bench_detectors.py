@@ -16,12 +16,13 @@ TARGET_TIMES = 50
 
 
 def scored(method, trials):
-    """Each trial's error, how much that passes the CT's own, and times real time over them all."""
+    """Each trial's error, the most that it adds at any sample, and times real time over them all."""
     started_s = time.process_time()
     estimates = [trial.compensated(method).estimate_a for trial in trials]
     times = sum(len(trial.true_a) / trial.rate_hz for trial in trials) / (time.process_time() - started_s)
     errors = np.array([trial.error_pct(each) for trial, each in zip(trials, estimates, strict=True)])
-    return errors, errors - [trial.error_pct(trial.measured_a) for trial in trials], times
+    added = [trial.added_pct(each) for trial, each in zip(trials, estimates, strict=True)]
+    return errors, np.array(added), times
 
 
 def row(label, cells):
@@ -39,17 +40,22 @@ def main():
 
     print(f"\n{FAULTS} faults each: median / 95th percentile / worst, and times real time")
     print(f"(target {TARGET_TIMES} at 128 samples a cycle). In brackets, the median with no compensation.")
-    harm = dict.fromkeys(METHODS, 0.0)
+    harm, grown = {method: [] for method in METHODS}, dict.fromkeys(METHODS, 0)
     for condition in cases.CONDITIONS:
         trials, cells = [cases.saturating(condition, first + n) for n in range(FAULTS)], []
         for method in METHODS:
             errors, added, times = scored(method, trials)
-            harm[method] = max(harm[method], added.max())
+            harm[method].extend(added)
+            grown[method] += sum(errors > [trial.error_pct(trial.measured_a) for trial in trials])
             cells.append(
                 "{:.1f} / {:.1f} / {:.1f}".format(*np.percentile(errors, (50, 95, 100))) + f" {times:4.0f}x"
             )
         row(f"{condition} ({np.median([trial.error_pct(trial.measured_a) for trial in trials]):.0f})", cells)
-    row("Most added, points", [f"{each:.1f}" for each in harm.values()])
+    row("Largest error grew in", grown.values())
+    row(
+        "A sample 10 worse in",
+        [f"{sum(np.greater(each, 10))}, by up to {max(each):.0f}" for each in harm.values()],
+    )
 
     print(f"\n{UNSATURATED} unsaturated sequences (target: none changed)")
     trials = [cases.unsaturated(first + n) for n in range(UNSATURATED)]

@@ -52,6 +52,11 @@ class Trial:
     def error_pct(self, estimate_a):
         return 100 * np.abs(estimate_a - self.true_a)[self.scored].max() / self.peak_a
 
+    def added_pct(self, estimate_a):
+        """The most by which any sample is further from the truth than it was as measured."""
+        added = np.abs(estimate_a - self.true_a) - np.abs(self.measured_a - self.true_a)
+        return 100 * added[self.scored].max() / self.peak_a
+
 
 def toller_case(current_a, burden_ohm, remanence):
     fault = Fault(current_a=current_a, x_over_r=9.47, offset=1, duration_s=FAULT_S)

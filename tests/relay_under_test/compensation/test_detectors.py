@@ -154,10 +154,10 @@ def test_from_a_case_file_through_the_commands(method, tmp_path):
     assert np.abs(made["i1_a"] - given["i1_a"]).max() < WORST_PUBLISHED_PCT[method] * percent_a
 
 
-def test_two_cts_that_part_in_a_field_record_agree_once_repaired(method, field_records):
+def test_the_phases_of_a_field_record_sum_nearer_to_zero_once_repaired(method, field_records):
     """In a fault between phases B and C, both saturate at the end of the first lobe, C more than B."""
     record = read_record(field_records / "evolving-fault-1991" / "two_phase_fault.cfg")
-    recorded = [record.analog[number].values[:450] / 1000 for number in (4, 5)]
+    recorded = [record.analog[number].values[:450] / 1000 for number in (3, 4, 5)]
     settings = RelaySettings(method=method, frequency_hz=50)
     repaired = [compensate({"i2_a": each}, 1800, settings).estimate_a for each in recorded]
     notch = slice(round(0.18 * 1800), round(0.185 * 1800))
