@@ -81,7 +81,7 @@ class EdgeCompensator(ABC):
         self._repairer.repair(tracks, flags, self._seen)
 
         self._seen += count
-        self._tracks = Tracks(*(track[count:] for track in tracks))
+        self._tracks = Tracks._make(track[count:] for track in tracks)
         self._deviations, self._flags = deviations[:, count:], flags[:, count:]
         due = slice(history - self.wait_samples, len(current) - self.wait_samples)
         self.flagged = tracks.saturated[due].copy()

@@ -7,11 +7,10 @@ beyond them agree with the fit, and refuses a bridge that does not look like sat
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 from numba import njit
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from relay_under_test.compensation.clean_fit import (
@@ -31,6 +30,13 @@ from relay_under_test.compensation.clean_fit import (
     terms_at,
 )
 from relay_under_test.compensation.saturation_shape import is_last_lobe, is_saturation
+
+if TYPE_CHECKING:
+    _Function = TypeVar("_Function")
+
+    def register_jitable(function: _Function) -> _Function: ...
+else:
+    from numba.extending import register_jitable
 
 # Lengths are in 96ths of a cycle, which are Toller's samples. Pan's windows are 10 before and 6 after.
 PARTS = 96

@@ -195,7 +195,7 @@ def _noise_a(window: Floats) -> float:
     bends = np.empty(len(window) - 3)
     for n in range(len(bends)):
         bends[n] = abs(window[n + 3] - 3 * window[n + 2] + 3 * window[n + 1] - window[n])
-    return noise_sd(bends) / math.sqrt(20)
+    return float(noise_sd(bends)) / math.sqrt(20)
 
 
 @njit(cache=True)

@@ -1,66 +1,103 @@
 """Flux integration from a tertiary winding that finds the remanence for itself.
 
-A fault starts a bank of Kalman filters, each from another remanence. Those that explain the samples badly
-are dropped, and the last ones get more states. firmware/core/adaptive.c follows this line by line.
+One Kalman filter follows the load. A fault starts a search among rival filters, each with another remanence,
+and the output is their mean, weighted by likelihood. firmware/core/adaptive.c follows this to the bit, since
+the choice between rivals can turn on the last digit.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from zlib import crc32
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from relay_under_test.blocks import stacked
 from relay_under_test.compensation.methods import METHODS
+from relay_under_test.compensation.single_precision import HALF, ONE, ZERO, Real, cached, compiled, square
 from relay_under_test.compensation.tertiary_adaptive_filter import (
-    ALL,
-    FEW,
-    FILTER,
+    COSINE,
     FLUX,
-    MODEL,
-    SURPRISE,
+    SINE,
+    SLIP,
     Record,
     correct,
+    fields,
+    filter_type,
     forget_current,
     magnetising,
+    model_type,
     predict,
-    start,
-    widen,
+    set_flux,
+    start_scout,
+    turn,
+)
+from relay_under_test.compensation.tertiary_adaptive_search import (
+    FILTERS,
+    begin,
+    begin_again,
+    branch,
+    prune,
+    search_type,
 )
 from relay_under_test.nameplate import Nameplate
 from relay_under_test.settings import RelaySettings
 
-FILTERS = 7
-FINALISTS = 2
-WIDEST_REMANENCE = 0.75
-# A fault begins above this multiple of the rms load, and no lower than so many steps of the converter.
-TRIGGER_RATIO = 1.5
-TRIGGER_STEPS = 6
-# After the grace, a filter goes if its weight is this far below the best, or its flux this near.
-GRACE_CYCLES = 0.3
-DROP_WEIGHT = 1e-08
-SAME_FLUX = 1.0
-LEAST_WEIGHT = 1e-20
-SECOND_GUESS = 0.03
-WILDEST_RANGES = 16
+# A fault begins above this multiple of the rms load, and no lower than so many deviations of the noise.
+TRIGGER_RATIO = Real(1.5)
+TRIGGER_NOISES = Real(8.0)
+QUIET_CYCLES = 2
+# A surprise is a squared innovation over its variance.
+ONSET_SURPRISE = Real(27.0)
+ONSET_CYCLES = Real(0.25)
+CHANGE_SURPRISE = Real(97.0)
+# The search begins again, but not within so many cycles, on a change or a misfit of this share of the peak.
+CHANGE_CYCLES = Real(0.42)
+LOST_CYCLES = Real(0.41)
+LOST_MISFIT = Real(0.0071)
+# Harmonics come with a growing current, and wander; both in shares of the peak.
+HARMONIC_GROWTH = Real(0.00057)
+HARMONIC_WANDER = Real(0.0002)
+# The core is calm until its flux has swung this far, or a little and into the knee: soon, or with the scouts
+# outweighed. A calm core shows no remanence, so the scouts speak for all and the output leans to the input.
+WIDE_SWING = Real(0.12)
+LEAST_SWING = Real(0.04)
+STIRRING_FLUX = Real(0.86)
+STIRRING_CYCLES = Real(0.5)
+STIRRING_WEIGHT = Real(0.05)
+SCOUT_SAY = Real(10000000000.0)
+LEAN_RATE = Real(16.0)
+LEAST_WEIGHT = Real(1e-20)
+WILDEST_RANGES = 4
 # The curve's current at this share of the saturation flux is the scale of any hysteresis.
-HELD_FLUX = 0.8
-LEAK_S = 0.05
-# Noise is taken as one step of a 12-bit converter, at 128 samples a cycle.
+HELD_FLUX = Real(0.8)
+# The integral of u3 leaks, lest an offset build up: quickly on load, slowly in a fault.
+# Nothing corrects a scout's flux, so in a long fault it takes the leaking one.
+LOAD_LEAK_S = Real(0.05)
+FAULT_LEAK_S = Real(1.0)
+STALE_CYCLES = 30
+# Noise is at least a step of a 12-bit converter. More is found from the median third difference, which is
+# three standard deviations; the margin keeps the floor in force where it holds.
 STEPS = 2048
+NOISE_PER_MEDIAN = Real(0.27)
+LOAD_NOISE_RATE = Real(8.0)
+FAULT_NOISE_RATE = Real(0.25)
 
-BANK = np.dtype(
-    [
-        *((name, np.int64) for name in ("alive", "quiet", "surprises", "cycle", "grace")),
-        *(
-            (name, float)
-            for name in ("threshold_a", "wildest_a", "core_loss", "swing_wb", "u3_v", "earlier_u3_v")
-        ),
-    ]
-)
+
+def _watch_type(real: Any) -> np.dtype[Any]:
+    return np.dtype(
+        [
+            *fields(np.int64, "faulted stirred quiet surprises"),
+            *fields(real, "least_threshold_a threshold_a wildest_a core_loss step_a step_v noise_a"),
+            *fields(real, "highest_wb lowest_wb lean_a"),
+            *fields((real, 3), "earlier_a earlier_v"),
+        ],
+        align=True,
+    )
 
 
 class TertiaryAdaptive:
@@ -72,127 +109,178 @@ class TertiaryAdaptive:
                 "method 'tertiary-adaptive' needs the CT's magnetisation curve, and none is known; "
                 "give a CT model or use method 'none'"
             )
-        self._model, self._bank, self._filters = (
-            np.zeros(1, MODEL),
-            np.zeros(1, BANK),
-            np.zeros(FILTERS, FILTER),
-        )
-        m, bank, points = self._model[0], self._bank[0], len(nameplate.curve_flux_wb)
         cycles = settings.frequency_hz / rate_hz
-        oversampling = max(1 / (128 * cycles), 1)
-        m["curve_flux"][:points], m["curve_current"][:points] = (
-            nameplate.curve_flux_wb,
-            nameplate.curve_current_a,
-        )
-        m["points"], m["step_s"], m["cycles"], m["turn"] = points, 1 / rate_hz, cycles, math.tau * cycles
-        m["turn_cos"], m["turn_sin"] = math.cos(m["turn"]), math.sin(m["turn"])
+        # Single precision, as in the firmware, unless the steps are too small for it.
+        real = self._real = np.float32 if cycles > 1 / 300 else np.float64
+        self._model, self._watch = np.zeros(1, model_type(real)), np.zeros(1, _watch_type(real))
+        self._search, self._filters = np.zeros(1, search_type(real)), np.zeros(FILTERS, filter_type(real))
+        m, watch = self._model[0], self._watch[0]
+        flux, current = np.array([nameplate.curve_flux_wb, nameplate.curve_current_a], real)
+        m["points"] = points = len(flux)
+        m["curve_flux"][:points], m["curve_current"][:points] = flux, current
+        m["curve_slope"][: points - 1] = np.diff(current) / np.maximum(np.diff(flux), np.finfo(real).tiny)
+        m["step_s"], m["cycles"], m["turn"] = 1 / rate_hz, cycles, math.tau * cycles
+        m["turn_cos"], m["turn_sin"] = math.cos(math.tau * cycles), math.sin(math.tau * cycles)
         m["rated_a"] = nameplate.rated_secondary_a
-        m["saturation_wb"] = nameplate.saturation_flux_wb or nameplate.curve_flux_wb[-1]
-        m["noise_a2"] = oversampling * (nameplate.range_a / STEPS) ** 2
-        m["step_v"] = math.sqrt(oversampling) * nameplate.range_u3_v / STEPS
-        held_a = np.interp(HELD_FLUX * m["saturation_wb"], nameplate.curve_flux_wb, nameplate.curve_current_a)
-        m["coercive_a"] = max(held_a, 1e-3 * m["rated_a"])
-        bank["cycle"] = math.ceil(1 / cycles - 1e-6)
-        bank["threshold_a"] = max(
-            TRIGGER_RATIO * settings.max_load_a, TRIGGER_STEPS * nameplate.range_a / STEPS
-        )
-        bank["wildest_a"] = WILDEST_RANGES * nameplate.range_a
-        bank["core_loss"] = nameplate.core_loss_siemens
+        m["saturation_wb"] = nameplate.saturation_flux_wb or flux[-1]
+        watch["noise_a"] = watch["step_a"] = nameplate.range_a / STEPS
+        m["step_v"] = watch["step_v"] = nameplate.range_u3_v / STEPS
+        m["coercive_a"] = max(magnetising(m, HELD_FLUX * m["saturation_wb"])[0], 1e-3 * m["rated_a"])
+        watch["least_threshold_a"] = TRIGGER_RATIO * real(settings.max_load_a)
+        watch["wildest_a"] = WILDEST_RANGES * nameplate.range_a
+        watch["core_loss"] = nameplate.core_loss_siemens
 
     def process(self, samples: Mapping[str, NDArray[np.float64]]) -> NDArray[np.float64]:
-        current, u3 = stacked(samples, METHODS["tertiary-adaptive"].needs)
+        with np.errstate(over="ignore"):
+            current, u3 = stacked(samples, METHODS["tertiary-adaptive"].needs).astype(self._real)
         estimate = np.empty(len(current))
-        _compensate(self._model, self._bank, self._filters, current, u3, estimate)
+        _compensate(self._model, self._watch, self._search, self._filters, current, u3, estimate)
         return estimate
 
 
-@njit(cache=True)
-def _compensate(
-    model: Record,
-    bank: Record,
-    filters: Record,
-    current: NDArray[np.float64],
-    u3: NDArray[np.float64],
-    estimate: NDArray[np.float64],
-) -> None:
-    for n in range(len(current)):
-        estimate[n] = _step(model[0], bank[0], filters, current[n], u3[n])
+def _kernel() -> Any:
+    # numba notices a change to this file alone, but it keys its cache on what a function closes over.
+    here = Path(__file__).parent
+    version = crc32(b"".join(path.read_bytes() for path in sorted(here.glob("tertiary_adaptive_*.py"))))
+
+    @cached
+    def compensate(
+        model: Record,
+        watch: Record,
+        search: Record,
+        filters: Record,
+        current: Record,
+        u3: Record,
+        out: Record,
+    ) -> int:
+        for n in range(len(current)):
+            _take(model[0], watch[0], search[0], filters, current[n], u3[n])
+            out[n] = _step(model[0], watch[0], search[0], filters)
+        return version
+
+    return compensate
 
 
-@njit(cache=True)
-def _step(m: Record, bank: Record, filters: Record, i2_a: float, u3_v: float) -> float:
+_compensate = _kernel()
+
+
+@compiled
+def _noise(noise: float, floor: float, rate: float, value: float, earlier: Record) -> float:
+    """Move the estimate of a channel's noise towards this sample's, and remember the sample."""
+    third = abs(value - earlier[2] - Real(3) * (earlier[0] - earlier[1]))
+    earlier[0], earlier[1], earlier[2] = value, earlier[0], earlier[1]
+    return max(noise * rate if NOISE_PER_MEDIAN * third > noise else noise / rate, floor)
+
+
+@compiled
+def _take(m: Record, watch: Record, search: Record, filters: Record, i2_a: float, u3_v: float) -> None:
+    """Work out what the filters share of a sample."""
+    earlier_v = watch.earlier_v
     # The trapezoid, with Adams and Moulton's term for the curvature.
-    m.kink_wb = m.step_s * (u3_v - 2 * bank.u3_v + bank.earlier_u3_v)
-    m.rise_wb = 0.5 * m.step_s * (u3_v + bank.u3_v) - m.kink_wb / 12
-    bank.earlier_u3_v, bank.u3_v = bank.u3_v, u3_v
-    bank.swing_wb = (bank.swing_wb + m.rise_wb) / (1 + m.step_s / LEAK_S)
-    m.measured_a = i2_a + bank.core_loss * u3_v
-    if not bank.alive:
-        estimate: float = m.measured_a + magnetising(m, bank.swing_wb)[0]
-        if abs(estimate) > bank.threshold_a:
-            _start_bank(m, bank, filters)
-        return estimate
+    m.kink_wb = m.step_s * (u3_v - (earlier_v[0] + earlier_v[0]) + earlier_v[1])
+    m.rise_wb = HALF * m.step_s * (u3_v + earlier_v[0]) - m.kink_wb / Real(12)
+    rate = ONE + m.cycles * (FAULT_NOISE_RATE if watch.faulted else LOAD_NOISE_RATE)
+    m.step_v = _noise(m.step_v, watch.step_v, rate, u3_v, earlier_v)
+    watch.noise_a = _noise(watch.noise_a, watch.step_a, rate, i2_a, watch.earlier_a)
+    m.noise_a2 = square(watch.noise_a)
+    watch.threshold_a = max(watch.least_threshold_a, TRIGGER_NOISES * watch.noise_a)
+    if not search.alive:
+        search.alive, search.age, search.swing_wb, watch.faulted, watch.quiet = 1, 0, 0.0, 0, 0
+        m.h[COSINE], m.h[SINE], m.slip, m.peak_a = 1.0, 0.0, 0.0, watch.threshold_a
+        start_scout(m, filters[0])
+    leak_s = FAULT_LEAK_S if watch.faulted else LOAD_LEAK_S
+    search.swing_wb = (search.swing_wb + m.rise_wb) / (ONE + m.step_s / leak_s)
+    m.measured_a = i2_a + watch.core_loss * u3_v
+    peak_a = max(m.peak_a, abs(m.measured_a))
+    m.harmonic_a2 = square(HARMONIC_GROWTH) * (square(peak_a) - square(m.peak_a))
+    m.harmonic_a2 += m.cycles * square(HARMONIC_WANDER * peak_a)
+    m.peak_a = peak_a
+    turn(m)
 
-    m.peak_a = max(m.peak_a, abs(m.measured_a))
-    best, total, estimate = 0, 0.0, 0.0
-    for k in range(bank.alive):
+
+@compiled
+def _step(m: Record, watch: Record, search: Record, filters: Record) -> float:
+    best = 0
+    stale = search.age * m.cycles > STALE_CYCLES
+    for k in range(search.alive):
         f = filters[k]
         predict(m, f)
         correct(m, f)
-        total += f.weight
-        estimate += f.weight * f.estimate
+        if f.scout and stale:
+            f.x[FLUX] = search.swing_wb
         if f.weight > filters[best].weight:
             best = k
-    estimate = estimate / total if total > 0 else math.nan
-    if not abs(estimate) < bank.wildest_a:
-        # No CT gives such samples. Start afresh rather than hand the elements nonsense.
-        bank.alive, bank.swing_wb = 0, 0.0
-        return float(m.measured_a)
-    bank.surprises = bank.surprises + 1 if filters[best].surprise > SURPRISE else 0
-    bank.quiet = bank.quiet + 1 if abs(m.measured_a) < bank.threshold_a else 0
-    _prune(m, bank, filters, best)
-    if bank.quiet > 2 * bank.cycle:
-        bank.alive, bank.swing_wb = 0, 0.0
-    elif bank.surprises >= 2:
-        bank.surprises = 0
-        if bank.alive == 1:
-            # Either the fault has changed or the flux is wrong: let one filter try each.
-            bank.alive = 2
-            filters[1] = filters[0]
-            filters[1].p[FLUX, FLUX] += (SECOND_GUESS * m.saturation_wb) ** 2
-            forget_current(m, filters[0])
-            bank.grace = bank.cycle // 8
-    return estimate
-
-
-@njit(cache=True)
-def _start_bank(m: Record, bank: Record, filters: Record) -> None:
-    bank.alive, bank.quiet, bank.surprises = FILTERS, 0, 0
-    bank.grace = int(GRACE_CYCLES * bank.cycle)
-    m.states, m.peak_a = FEW, bank.threshold_a
-    for k in range(FILTERS):
-        remanence = WIDEST_REMANENCE * (2 * k / (FILTERS - 1) - 1)
-        start(m, filters[k], remanence * m.saturation_wb, bank.swing_wb)
-
-
-@njit(cache=True)
-def _prune(m: Record, bank: Record, filters: Record, best: int) -> None:
-    """Drop at most one filter: one that has lost, or has come to agree with the best."""
-    leader = filters[best]
-    top, drop = leader.weight, -1
-    for k in range(bank.alive):
+    m.slip, top = filters[best].x[SLIP], filters[best].weight
+    calm = not watch.stirred
+    total: float = ZERO
+    estimate: float = ZERO
+    for k in range(search.alive):
         f = filters[k]
         f.weight = max(f.weight / top, LEAST_WEIGHT)
-        doubt = min(f.p[FLUX, FLUX], leader.p[FLUX, FLUX])
-        if k != best and (f.weight < DROP_WEIGHT or (f.x[FLUX] - leader.x[FLUX]) ** 2 < SAME_FLUX * doubt):
-            drop = k
-    bank.grace = max(bank.grace - 1, 0)
-    if drop < 0 or bank.grace:
-        return
-    leader.weight += filters[drop].weight
-    bank.alive -= 1
-    filters[drop] = filters[bank.alive]
-    if bank.alive == FINALISTS:
-        m.states = ALL
-        for k in range(FINALISTS):
-            widen(m, filters[k])
+        # A weight is the root of a likelihood, which keeps it within single precision for longer.
+        say = square(f.weight) * (SCOUT_SAY if f.scout and calm else ONE)
+        total += say
+        estimate += say * f.estimate
+    estimate /= total
+    if not abs(estimate) < watch.wildest_a:
+        # No CT gives such samples. Start afresh rather than hand the elements nonsense.
+        search.alive = 0
+        return m.measured_a  # type: ignore[no-any-return]
+    plain_a: float = m.measured_a + magnetising(m, search.swing_wb)[0]
+    if watch.faulted:
+        _follow_fault(m, watch, search, filters, best)
+        lean = m.cycles * LEAN_RATE / (ONE + m.cycles * LEAN_RATE)
+        watch.lean_a = watch.lean_a + lean * (plain_a - estimate - watch.lean_a) if calm else ZERO
+        estimate += watch.lean_a
+        return estimate
+
+    set_flux(filters[0], search.swing_wb)
+    begun = abs(plain_a) > watch.threshold_a
+    watch.quiet += 1
+    # Noise can hide a slow onset.
+    if filters[0].surprise > ONSET_SURPRISE or (begun and watch.quiet * m.cycles > ONSET_CYCLES):
+        forget_current(m, filters[0])
+        watch.quiet = 0
+    if begun:
+        watch.faulted, watch.stirred, watch.quiet, watch.surprises, watch.lean_a = 1, 0, 0, 0, 0.0
+        watch.highest_wb = watch.lowest_wb = search.swing_wb
+        begin(m, search, filters, plain_a)
+    return plain_a
+
+
+@compiled
+def _stirs(m: Record, watch: Record, search: Record, filters: Record, best: int) -> bool:
+    watch.highest_wb = max(watch.highest_wb, search.swing_wb)
+    watch.lowest_wb = min(watch.lowest_wb, search.swing_wb)
+    at_knee = abs(filters[best].x[FLUX]) > STIRRING_FLUX * m.saturation_wb
+    for k in range(search.alive):
+        if (
+            filters[k].scout
+            and filters[k].weight > STIRRING_WEIGHT
+            and search.age * m.cycles > STIRRING_CYCLES
+        ):
+            at_knee = False
+    return bool(
+        watch.highest_wb - watch.lowest_wb > (LEAST_SWING if at_knee else WIDE_SWING) * m.saturation_wb
+    )
+
+
+@compiled
+def _follow_fault(m: Record, watch: Record, search: Record, filters: Record, best: int) -> None:
+    search.age += 1
+    if not watch.stirred:
+        watch.stirred = _stirs(m, watch, search, filters, best)
+    leader, cycles = filters[best], search.age * m.cycles
+    watch.surprises = watch.surprises + 1 if leader.surprise > CHANGE_SURPRISE else 0
+    watch.quiet = watch.quiet + 1 if abs(m.measured_a) < watch.threshold_a else 0
+    changed = watch.surprises >= 2 and cycles > CHANGE_CYCLES
+    lost = leader.misfit > square(LOST_MISFIT * m.peak_a) and cycles > LOST_CYCLES
+    if watch.quiet * m.cycles > QUIET_CYCLES:
+        search.alive = 0
+    elif changed or lost:
+        watch.surprises = 0
+        watch.highest_wb -= search.swing_wb
+        watch.lowest_wb -= search.swing_wb
+        begin_again(m, search, filters, best)
+    elif not branch(m, search, filters):
+        prune(m, search, filters, best, not watch.stirred)

@@ -1,4 +1,4 @@
-"""One Kalman filter of `tertiary-adaptive`. firmware/core/flux_filter.c follows it line by line.
+"""One Kalman filter of `tertiary-adaptive`. firmware/core/flux_filter.c follows it to the bit.
 
 It explains i2 + σ·u3 as the primary current less the core's, and so learns the flux from saturation itself.
 """
@@ -9,72 +9,96 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from relay_under_test.compensation.single_precision import (
+    ONE,
+    ZERO,
+    Real,
+    cached,
+    compiled,
+    inlined,
+    plus,
+    square,
+)
 from relay_under_test.nameplate import MAX_CURVE_POINTS
 
-# A filter has the first FEW states while it has many rivals, and ALL of them afterwards.
-COSINE, SINE, OFFSET, SLOPE, FLUX, GAIN, COERCIVE, SLIP, DRIFT, CURVE, HARMONICS = range(11)
-FEW, ALL = 8, 16
+# A clean filter has the first FEW states. One that allows for harmonics 3, 5 and 7 has ALL.
+COSINE, SINE, OFFSET, SLOPE, FLUX, GAIN, COERCIVE, SLIP, CURVE, HARMONICS = range(10)
+FEW, ALL = 9, 15
 
-# Standard deviations at the start. Currents are in shares of the fault's, fluxes of the saturation flux.
-FAULT_RATINGS = 5.0
-DECAY_SPREAD_PER_S = 15.0
-FLUX_SPREAD = 0.05
-GAIN_SPREAD = 0.02
-COERCIVE_SPREAD = 0.2
-DRIFT_STEPS = 0.3
-SLIP_SPREAD = 0.01
-CURVE_SPREAD = 0.0047
-HARMONIC_SPREAD = 0.00021
-# How far each state wanders in a cycle.
-PHASOR_WANDER = 0.0005
-EARLY_WANDER = 0.0012
-SLOPE_WANDER = 0.2
-FLUX_WANDER_STEPS = 1.2
-OFFSET_WANDER_PER_S = 0.2
+# Standard deviations at the start. Currents are in rated ones, fluxes in shares of the saturation flux.
+FAULT_RATINGS = Real(5.0)
+HARMONIC_RATINGS = Real(0.043)
+DECAY_SPREAD_PER_S = Real(11.0)
+GAIN_SPREAD = Real(0.017)
+COERCIVE_SPREAD = Real(0.066)
+SLIP_SPREAD = Real(0.0025)
+CURVE_SPREAD = Real(0.0046)
+# How far each state wanders in a cycle, with currents in shares of the fault's.
+PHASOR_WANDER = Real(0.0004)
+SLOPE_WANDER = Real(0.083)
+OFFSET_WANDER_PER_S = Real(0.18)
+FLUX_WANDER_STEPS = Real(1.3)
+FLUX_TRAVEL = Real(0.0019)
 # A filter that fits badly is less sure of itself, in step with its misfit.
-FLUX_DOUBT = 0.6
-GAIN_DOUBT = 0.05
-HARMONIC_DOUBT = 1.5
-CURRENT_DOUBT = 2.0
+MISFIT_ONSET = Real(2.2)
+MISFIT_RATE = Real(0.0068)
+FLUX_DOUBT = Real(0.32)
+CURRENT_DOUBT = Real(4.6)
+COERCIVE_DOUBT = Real(1.0)
+HARMONIC_DOUBT = Real(1.4)
 # What the model leaves out.
-EARLY_MISFIT = 0.01
-MISFIT_ONSET = 3.0
-KINK_ERROR = 0.4
-BEND_ERROR = 0.5
-CURVE_ERROR = 0.01
-MISFIT_RATE = 0.05
-DECAY_PER_S = 30.0
-SLOW_DECAY_PER_S = 15.0
-FAST_DECAY_PER_S = 40.0
-SURPRISE = 40.0
-LOOP_WIDTH = 0.1
+MODEL_ERROR = Real(0.0012)
+KINK_ERROR = Real(0.18)
+BEND_ERROR = Real(0.6)
+CURVE_ERROR = Real(0.0064)
+FLUX_SLACK = Real(0.041)
+# The offset is a blend of a slow and a fast decay.
+DECAY_PER_S = Real(30.0)
+SLOW_DECAY_PER_S = Real(15.0)
+FAST_DECAY_PER_S = Real(40.0)
+# A surprise is a squared innovation over its variance.
+OUTLIER_SURPRISE = Real(70.0)
+LEAP_SURPRISE = Real(8.9)
+TAIL_SURPRISE = Real(4.9)
+LEAP_DEVIATIONS = Real(1.6)
+SCOUT_REACH = Real(0.68)
+LOOP_WIDTH = Real(0.1)
 ITERATIONS = 3
 
 
-def _reals(names: str) -> list[Any]:
-    return [(name, float) for name in names.split()]
-
-
-FILTER = np.dtype(
-    [("x", float, ALL), ("p", float, (ALL, ALL)), *_reals("cos sin loop misfit weight estimate surprise")]
-)
-# What all the filters share: the CT, the sampling, and the sample in hand.
-MODEL = np.dtype(
-    [
-        *((name, float, MAX_CURVE_POINTS) for name in ("curve_flux", "curve_current")),
-        *((name, float, ALL) for name in ("h", "ph")),
-        ("points", np.int64),
-        ("states", np.int64),
-        *_reals("step_s cycles turn turn_cos turn_sin rated_a saturation_wb coercive_a noise_a2 step_v"),
-        *_reals("measured_a rise_wb kink_wb peak_a"),
-    ]
-)
 Record = Any
 
 
-@njit(cache=True)
+def fields(kind: Any, names: str) -> list[Any]:
+    return [(name, kind) for name in names.split()]
+
+
+def filter_type(real: Any) -> np.dtype[Any]:
+    arrays = [("x", real, ALL), ("p", real, (ALL, ALL))]
+    return np.dtype(
+        [*fields(np.int64, "states scout"), *arrays, *fields(real, "loop misfit weight estimate surprise")],
+        align=True,
+    )
+
+
+def model_type(real: Any) -> np.dtype[Any]:
+    """What all the filters share: the CT, the sampling, and the sample in hand."""
+    return np.dtype(
+        [
+            ("points", np.int64),
+            *fields((real, MAX_CURVE_POINTS), "curve_flux curve_current curve_slope"),
+            *fields((real, ALL), "h ph"),
+            *fields(real, "step_s cycles turn turn_cos turn_sin"),
+            *fields(real, "rated_a saturation_wb coercive_a noise_a2 step_v"),
+            *fields(real, "measured_a rise_wb kink_wb peak_a slip harmonic_a2"),
+            *fields(real, "flux_wb2 loop_rise slope_kept phasor_a2 slope_a2 model_a2"),
+        ],
+        align=True,
+    )
+
+
+@cached
 def magnetising(m: Record, flux: float) -> tuple[float, float]:
     """The curve's current and slope."""
     size = abs(flux)
@@ -85,166 +109,209 @@ def magnetising(m: Record, flux: float) -> tuple[float, float]:
             low = middle
         else:
             high = middle
-    slope = (m.curve_current[high] - m.curve_current[low]) / (m.curve_flux[high] - m.curve_flux[low])
-    current = m.curve_current[low] + slope * (size - m.curve_flux[low])
-    return (current if flux >= 0 else -current), slope
+    current = plus(m.curve_current[low], m.curve_slope[low], size - m.curve_flux[low])
+    return math.copysign(current, flux), m.curve_slope[low]
 
 
-@njit(cache=True)
-def start(m: Record, f: Record, remanence_wb: float, swing_wb: float) -> None:
+@compiled
+def _core(m: Record, f: Record, flux: float) -> tuple[float, float]:
+    """A scout's core never saturates: its curve is flat beyond its reach."""
+    reach = SCOUT_REACH * m.saturation_wb
+    if f.scout and abs(flux) > reach:
+        return magnetising(m, math.copysign(reach, flux))[0], ZERO
+    current, slope = magnetising(m, flux)
+    return current, slope
+
+
+@compiled
+def turn(m: Record) -> None:
+    """Advance the fundamental and its harmonics by a sample, and work out how far the states wander in it."""
+    h, slip = m.h, m.turn * m.slip
+    turn_cos, turn_sin = m.turn_cos - slip * m.turn_sin, m.turn_sin + slip * m.turn_cos
+    cos, sin = h[COSINE] * turn_cos - h[SINE] * turn_sin, h[SINE] * turn_cos + h[COSINE] * turn_sin
+    length = math.sqrt(cos * cos + sin * sin)
+    cos, sin = cos / length, sin / length
+    h[COSINE], h[SINE] = cos, sin
+    cos2, sin2 = cos * cos - sin * sin, (cos + cos) * sin
+    for j in range(HARMONICS, ALL, 2):
+        cos, sin = cos * cos2 - sin * sin2, sin * cos2 + cos * sin2
+        h[j], h[j + 1] = cos, sin
+    m.flux_wb2 = square(FLUX_WANDER_STEPS * m.step_v * m.step_s) + square(KINK_ERROR * m.kink_wb)
+    m.flux_wb2 += square(FLUX_TRAVEL) * m.saturation_wb * abs(m.rise_wb)
+    m.loop_rise = ONE / (LOOP_WIDTH * m.saturation_wb)
+    m.slope_kept = ONE / (ONE + (SLOW_DECAY_PER_S + FAST_DECAY_PER_S) * m.step_s)
+    m.phasor_a2 = m.cycles * square(PHASOR_WANDER * m.peak_a)
+    m.slope_a2 = m.cycles * square(OFFSET_WANDER_PER_S * m.peak_a)
+    m.model_a2 = square(MODEL_ERROR * m.peak_a)
+
+
+@compiled
+def start_scout(m: Record, f: Record) -> None:
     f.x[:] = 0.0
     f.p[:] = 0.0
-    f.x[FLUX] = remanence_wb + swing_wb
-    f.p[FLUX, FLUX] = (FLUX_SPREAD * m.saturation_wb) ** 2
-    f.p[GAIN, GAIN] = GAIN_SPREAD**2
-    f.p[SLIP, SLIP] = SLIP_SPREAD**2
-    f.p[COERCIVE, COERCIVE] = (COERCIVE_SPREAD * m.coercive_a) ** 2
-    # In a hysteretic core, remanence draws no current.
-    f.loop = min(
-        max(swing_wb / (LOOP_WIDTH * m.saturation_wb) - magnetising(m, remanence_wb)[0] / m.coercive_a, -1.0),
-        1.0,
-    )
-    f.cos, f.sin, f.misfit, f.weight, f.surprise = 1.0, 0.0, 0.0, 1.0, 0.0
+    f.states, f.scout = FEW, 1
+    f.x[SLIP] = m.slip
+    f.p[SLIP, SLIP] = square(SLIP_SPREAD)
+    f.loop, f.misfit, f.weight, f.surprise = 0.0, 0.0, 1.0, 0.0
     forget_current(m, f)
 
 
-@njit(cache=True)
+@compiled
 def forget_current(m: Record, f: Record) -> None:
-    variance = (FAULT_RATINGS * m.rated_a) ** 2
+    variance = square(FAULT_RATINGS * m.rated_a)
     f.p[COSINE, COSINE] += variance
     f.p[SINE, SINE] += variance
     f.p[OFFSET, OFFSET] += variance
     f.p[OFFSET, SLOPE] -= DECAY_PER_S * variance
     f.p[SLOPE, OFFSET] -= DECAY_PER_S * variance
-    f.p[SLOPE, SLOPE] += (DECAY_PER_S**2 + DECAY_SPREAD_PER_S**2) * variance
+    f.p[SLOPE, SLOPE] += (square(DECAY_PER_S) + square(DECAY_SPREAD_PER_S)) * variance
 
 
-@njit(cache=True)
-def widen(m: Record, f: Record) -> None:
-    """From FEW states to ALL."""
-    f.p[DRIFT, DRIFT] = (DRIFT_STEPS * m.step_v) ** 2
-    f.p[CURVE, CURVE] = CURVE_SPREAD**2
+@compiled
+def doubt_core(m: Record, f: Record) -> None:
+    """Load tells nothing of these, so they are held fixed until a fault begins."""
+    f.p[GAIN, GAIN] = square(GAIN_SPREAD)
+    f.p[CURVE, CURVE] = square(CURVE_SPREAD)
+    f.p[COERCIVE, COERCIVE] = square(COERCIVE_SPREAD * m.coercive_a)
+    f.p[SLIP, SLIP] += square(SLIP_SPREAD)
+
+
+@compiled
+def allow_harmonics(m: Record, f: Record) -> None:
+    f.states = ALL
     for i in range(HARMONICS, ALL):
-        f.p[i, i] = (HARMONIC_SPREAD * m.peak_a) ** 2
+        f.p[i, i] += square(HARMONIC_RATINGS * m.rated_a)
 
 
-@njit(cache=True)
-def _couple(m: Record, f: Record, to: int, source: int, share: float) -> None:
+@compiled
+def set_flux(f: Record, flux_wb: float) -> None:
+    f.x[FLUX] = flux_wb
+    f.p[FLUX, :] = 0.0
+    f.p[:, FLUX] = 0.0
+
+
+@compiled
+def commit(m: Record, f: Record, remanence_wb: float, swing_wb: float, spread_wb: float) -> None:
+    """Make a scout a filter with this remanence. Its offset takes up the change in the core's current."""
+    before_a = _core(m, f, f.x[FLUX])[0] + f.loop * f.x[COERCIVE]
+    f.scout = 0
+    set_flux(f, remanence_wb + swing_wb)
+    # In a hysteretic core, remanence draws no current.
+    f.loop = min(max(swing_wb * m.loop_rise - magnetising(m, remanence_wb)[0] / m.coercive_a, -ONE), ONE)
+    current, slope = magnetising(m, f.x[FLUX])
+    f.x[OFFSET] += current + f.loop * f.x[COERCIVE] - before_a
+    f.p[FLUX, FLUX] = square(spread_wb)
+    f.p[OFFSET, FLUX] = f.p[FLUX, OFFSET] = slope * f.p[FLUX, FLUX]
+    f.p[OFFSET, OFFSET] += slope * f.p[OFFSET, FLUX]
+
+
+@inlined
+def _couple(p: Record, states: int, to: int, source: int, share: float) -> None:
     """The covariance after state `to` has gained a share of state `source`."""
-    own = f.p[to, to] + share * (2 * f.p[to, source] + share * f.p[source, source])
-    for i in range(m.states):
-        f.p[to, i] += share * f.p[source, i]
-        f.p[i, to] = f.p[to, i]
-    f.p[to, to] = own
+    own = plus(p[to, to], share, plus(p[to, source] + p[to, source], share, p[source, source]))
+    for i in range(states):
+        p[to, i] = p[i, to] = plus(p[to, i], share, p[source, i])
+    p[to, to] = own
 
 
-@njit(cache=True)
+@compiled
 def predict(m: Record, f: Record) -> None:
-    x, p = f.x, f.p
-    rise = (1 + x[GAIN]) * m.rise_wb - m.step_s * x[DRIFT]
+    x, p, n = f.x, f.p, f.states
+    rise = plus(m.rise_wb, x[GAIN], m.rise_wb)
     x[FLUX] += rise
-    _couple(m, f, FLUX, GAIN, m.rise_wb)
-    p[FLUX, FLUX] += (FLUX_WANDER_STEPS * m.step_v * m.step_s) ** 2 + (KINK_ERROR * m.kink_wb) ** 2
-    f.loop = min(max(f.loop + rise / (LOOP_WIDTH * m.saturation_wb), -1.0), 1.0)
+    _couple(p, n, FLUX, GAIN, m.rise_wb)
+    f.loop = min(max(plus(f.loop, rise, m.loop_rise), -ONE), ONE)
 
-    x[OFFSET] += m.step_s * x[SLOPE]
-    _couple(m, f, OFFSET, SLOPE, m.step_s)
-    # The offset is a blend of a slow and a fast decay.
+    x[OFFSET] = plus(x[OFFSET], m.step_s, x[SLOPE])
+    _couple(p, n, OFFSET, SLOPE, m.step_s)
     pull = -SLOW_DECAY_PER_S * FAST_DECAY_PER_S * m.step_s
-    x[SLOPE] += pull * x[OFFSET]
-    _couple(m, f, SLOPE, OFFSET, pull)
-    kept = 1 / (1 + (SLOW_DECAY_PER_S + FAST_DECAY_PER_S) * m.step_s)
-    x[SLOPE] *= kept
-    for i in range(m.states):
-        p[SLOPE, i] *= kept
-        p[i, SLOPE] = p[SLOPE, i]
-    p[SLOPE, SLOPE] = kept * p[SLOPE, SLOPE] + m.cycles * (
-        (SLOPE_WANDER * x[SLOPE]) ** 2 + (OFFSET_WANDER_PER_S * m.peak_a) ** 2
-    )
+    x[SLOPE] = m.slope_kept * plus(x[SLOPE], pull, x[OFFSET])
+    _couple(p, n, SLOPE, OFFSET, pull)
+    for i in range(n):
+        p[SLOPE, i] = p[i, SLOPE] = p[SLOPE, i] * m.slope_kept
+    unsteady = plus(m.slope_a2, m.cycles * square(SLOPE_WANDER), square(x[SLOPE]))
+    p[SLOPE, SLOPE] = plus(unsteady, m.slope_kept, p[SLOPE, SLOPE])
 
-    wander = m.cycles * ((PHASOR_WANDER if m.states == ALL else EARLY_WANDER) * m.peak_a) ** 2
-    lost = m.cycles * f.misfit / (f.misfit + m.peak_a**2)
-    p[FLUX, FLUX] += lost * (FLUX_DOUBT * m.saturation_wb) ** 2
-    p[GAIN, GAIN] += lost * GAIN_DOUBT**2
-    wander += m.cycles * f.misfit * CURRENT_DOUBT**2
-    p[OFFSET, OFFSET] += m.cycles * f.misfit * CURRENT_DOUBT**2
-    p[COSINE, COSINE] += wander
-    p[SINE, SINE] += wander
-    _couple(m, f, COSINE, SLIP, m.turn * x[SINE])
-    _couple(m, f, SINE, SLIP, -m.turn * x[COSINE])
-    if m.states == ALL:
-        _couple(m, f, FLUX, DRIFT, -m.step_s)
-        for i in range(HARMONICS, ALL):
-            p[i, i] += m.cycles * f.misfit * HARMONIC_DOUBT**2
-    slip = m.turn * x[SLIP]
-    turn_cos, turn_sin = m.turn_cos - slip * m.turn_sin, m.turn_sin + slip * m.turn_cos
-    cos, sin = f.cos * turn_cos - f.sin * turn_sin, f.sin * turn_cos + f.cos * turn_sin
-    length = math.sqrt(cos * cos + sin * sin)
-    f.cos, f.sin = cos / length, sin / length
+    lost = f.misfit / plus(f.misfit, m.peak_a, m.peak_a)
+    p[FLUX, FLUX] += plus(m.flux_wb2, lost * (m.cycles * square(FLUX_DOUBT)), square(m.saturation_wb))
+    p[COERCIVE, COERCIVE] += f.misfit * (m.cycles * square(COERCIVE_DOUBT))
+    doubt = f.misfit * (m.cycles * square(CURRENT_DOUBT))
+    p[OFFSET, OFFSET] += doubt
+    p[COSINE, COSINE] += m.phasor_a2 + doubt
+    p[SINE, SINE] += m.phasor_a2 + doubt
+    for i in range(HARMONICS, n):
+        p[i, i] += plus(m.harmonic_a2, f.misfit, m.cycles * square(HARMONIC_DOUBT))
+
+    angle = m.turn * (x[SLIP] - m.slip)
+    x[COSINE] = plus(x[COSINE], angle, x[SINE])
+    x[SINE] = plus(x[SINE], -angle, x[COSINE])
+    _couple(p, n, COSINE, SLIP, m.turn * x[SINE])
+    _couple(p, n, SINE, SLIP, -m.turn * x[COSINE])
 
 
-@njit(cache=True)
+@inlined
+def _primary_of(h: Record, v: Record, states: int) -> float:
+    """What a vector over the states adds to the primary current."""
+    total = plus(plus(v[OFFSET], h[COSINE], v[COSINE]), h[SINE], v[SINE])
+    for j in range(HARMONICS, states):
+        total = plus(total, h[j], v[j])
+    return total
+
+
+@inlined
+def _secondary_of(h: Record, v: Record, states: int, loop: float, core_a: float) -> float:
+    """And what it adds to the secondary current, the flux aside."""
+    return plus(plus(_primary_of(h, v, states), -loop, v[COERCIVE]), -core_a, v[CURVE])
+
+
+@compiled
 def correct(m: Record, f: Record) -> None:
     """Take the sample in: the states, the weight, and the estimate of the primary current."""
-    x, p, h, ph, n = f.x, f.p, m.h, m.ph, m.states
-    h[COSINE], h[SINE] = f.cos, f.sin
-    primary = x[OFFSET] + f.cos * x[COSINE] + f.sin * x[SINE]
+    x, p, h, ph, n = f.x, f.p, m.h, m.ph, f.states
+    flux, flux_variance = x[FLUX], p[FLUX, FLUX]
+    current, slope = _core(m, f, flux)
     for i in range(n):
-        ph[i] = p[OFFSET, i] + f.cos * p[COSINE, i] + f.sin * p[SINE, i] - f.loop * p[COERCIVE, i]
-    current, slope = magnetising(m, x[FLUX])
-    h[CURVE] = -current
-    if n == ALL:
-        # The third, fifth and seventh harmonics.
-        cos2, sin2, cos, sin = f.cos * f.cos - f.sin * f.sin, 2 * f.cos * f.sin, f.cos, f.sin
-        for j in range(HARMONICS, ALL, 2):
-            cos, sin = cos * cos2 - sin * sin2, sin * cos2 + cos * sin2
-            h[j], h[j + 1] = cos, sin
-            primary += cos * x[j] + sin * x[j + 1]
-        for i in range(ALL):
-            total = ph[i]
-            for j in range(CURVE, ALL):
-                total += h[j] * p[j, i]
-            ph[i] = total
-    variance = ph[OFFSET] + f.cos * ph[COSINE] + f.sin * ph[SINE] - f.loop * ph[COERCIVE]
-    for j in range(CURVE, n):
-        variance += h[j] * ph[j]
-    misfit = f.misfit + (0.0 if n == ALL else (EARLY_MISFIT * m.peak_a) ** 2)
-    noise = m.noise_a2 + misfit + (CURVE_ERROR * current) ** 2
-    variance = max(variance, 0.0) + noise
-    unexplained = m.measured_a - primary + f.loop * x[COERCIVE] + current * x[CURVE]
+        ph[i] = _secondary_of(h, p[i], n, f.loop, current)
+    unexplained = m.measured_a - _secondary_of(h, x, n, f.loop, current)
+    misfit = f.misfit + m.model_a2
+    noise = m.noise_a2 + misfit + square(CURVE_ERROR * current)
+    variance = max(_secondary_of(h, ph, n, f.loop, current), ZERO) + noise
 
+    # Just short of a sharp knee the tangent is flat, and could never explain a current that has collapsed.
+    missing = unexplained + current
+    if missing * flux < 0 and square(missing) > LEAP_SURPRISE * plus(variance, square(slope), flux_variance):
+        flux += math.copysign(LEAP_DEVIATIONS * math.sqrt(abs(flux_variance)), flux)
+        current, slope = _core(m, f, flux)
     # The curve is too steep for one tangent, so move the tangent to where the flux will end up.
-    flux, flux_variance, innovation, spread = x[FLUX], p[FLUX, FLUX], 0.0, 1.0
+    innovation, spread, tied = ZERO, ONE, ZERO
     for iteration in range(ITERATIONS):
         if iteration:
-            flux = x[FLUX] + (ph[FLUX] - slope * flux_variance) * innovation / spread
-            current, slope = magnetising(m, flux)
-        innovation = unexplained + current + slope * (x[FLUX] - flux)
-        spread = max(variance + slope * (slope * flux_variance - 2 * ph[FLUX]), noise)
-    doubt = math.sqrt(max(flux_variance - (ph[FLUX] - slope * flux_variance) ** 2 / spread, 0.0))
-    bend = (BEND_ERROR * (magnetising(m, abs(flux) + doubt)[0] - abs(current) - slope * doubt)) ** 2
-    spread += bend
+            flux = plus(x[FLUX], tied, innovation / spread)
+            current, slope = _core(m, f, flux)
+        innovation = plus(unexplained + current, slope, x[FLUX] - flux)
+        tied = plus(ph[FLUX], -slope, flux_variance)
+        spread = max(plus(variance, -slope, tied + ph[FLUX]), noise)
+    doubt = math.sqrt(max(flux_variance - square(tied) / spread, ZERO))
+    spread += square(BEND_ERROR * (_core(m, f, abs(flux) + doubt)[0] - abs(current) - slope * doubt))
 
-    surprise = innovation * innovation / spread
-    f.weight *= math.sqrt(math.sqrt(m.noise_a2 / spread)) / (1 + surprise / 8) ** 2
-    f.surprise = surprise
+    surprise = f.surprise = square(innovation) / spread
+    f.weight *= math.sqrt(math.sqrt(m.noise_a2 / spread)) / square(ONE + surprise / TAIL_SURPRISE)
     # An outlier moves the states no further than a large error would.
-    spread *= max(surprise / SURPRISE, 1.0)
-    pull = innovation / spread
+    excess = max(surprise / OUTLIER_SURPRISE, ONE)
+    inverse = ONE / (spread * excess)
+    pull = innovation * inverse
     for i in range(n):
-        ph[i] -= slope * p[FLUX, i]
+        ph[i] = plus(ph[i], -slope, p[FLUX, i])
     for i in range(n):
-        x[i] += ph[i] * pull
-        gain = ph[i] / spread
+        x[i] = plus(x[i], ph[i], pull)
+        gain = ph[i] * inverse
         for j in range(i + 1):
-            p[i, j] -= gain * ph[j]
-            p[j, i] = p[i, j]
+            p[i, j] = p[j, i] = plus(p[i, j], -gain, ph[j])
 
-    primary = x[OFFSET] + f.cos * x[COSINE] + f.sin * x[SINE]
-    for j in range(HARMONICS, n):
-        primary += h[j] * x[j]
-    # What the model misses is real current too, and an outlier is nothing else.
-    f.estimate = primary + misfit * pull + innovation * (1 - 1 / max(surprise / SURPRISE, 1.0))
-    f.misfit = max(
-        f.misfit + MISFIT_RATE * (min(surprise, SURPRISE) - MISFIT_ONSET) * (m.noise_a2 + misfit), 0.0
-    )
+    # What the model misses is real current too. So is an outlier, unless a wrong flux would explain it.
+    f.estimate = plus(_primary_of(h, x, n), misfit, pull)
+    if excess > 1:
+        slack = square(FLUX_SLACK * m.saturation_wb * slope) + m.noise_a2
+        f.estimate += square(innovation) / (square(innovation) + slack) * innovation * (ONE - ONE / excess)
+    growth = MISFIT_RATE * (min(surprise, OUTLIER_SURPRISE) - MISFIT_ONSET)
+    f.misfit = max(plus(f.misfit, growth, m.noise_a2 + misfit), ZERO)

@@ -8,12 +8,16 @@ from tests.relay_under_test.compensation.adaptive_cases import CONDITIONS, RATE_
 
 
 def main():
-    print("| Condition | Cases | After the first cycle | Whole fault | Most above no compensation |")
-    print("|---|---|---|---|---|")
+    print("| Condition | Cases | After the first cycle | Past 3 / 5 % | Whole fault | Most above none |")
+    print("|---|---|---|---|---|---|")
     for condition in CONDITIONS:
-        settled, whole, raw = errors_pct(condition, range(500 if condition == "base" else 100))
+        settled, whole, raw = errors_pct(condition, range(500 if condition == "base" else 200))
         spans = [" / ".join(f"{x:.1f}" for x in np.percentile(e, [50, 95, 100])) for e in (settled, whole)]
-        print(f"| {condition} | {len(raw)} | {spans[0]} | {spans[1]} | {(whole - raw).max():.1f} |")
+        past = f"{(settled > 3).sum()} / {(settled > 5).sum()}"
+        print(f"| {condition} | {len(raw)} | {spans[0]} | {past} | {spans[1]} | {(whole - raw).max():.1f} |")
+    settled, whole, raw = errors_pct("base", range(500, 5500))
+    print(f"\nOf {len(raw)} more, {(settled > 3).sum()} exceed 3 %, the worst with {settled.max():.1f} %;")
+    print(f"{(whole - raw > 3).sum()} are over 3 points worse than no compensation.")
     trials = [trial("base", seed) for seed in range(50)]
     started = time.process_time()
     for each in trials:

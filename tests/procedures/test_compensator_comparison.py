@@ -206,9 +206,6 @@ def test_neural_lessens_the_rms_error_of_the_softly_saturated_motor_start(field_
 def test_the_methods_leave_the_unsaturated_field_records_alone(field_records, trace):
     _, recorded, made = field.estimates(field_records, trace)
     changed = {method for method, each in made.items() if field.difference_pct(each, recorded)[1] >= 1}
-    known = {"third-derivative", "morphology", "savitzky-golay"}
-    if trace.folder == "evolving-fault-1991" and changed and changed <= known:
-        pytest.xfail("a false alarm in the fault's first cycle; see docs/compensators.md")
     assert not changed
 
 
@@ -217,6 +214,4 @@ def test_the_default_comparison_ranks_every_method(tmp_path):
     results = run_quickly("compensator-comparison", tmp_path / "run", bench="firmware")
     assert sorted(ranking(results)) == sorted(compensators())
     assert ranking(results)[0] == "tertiary-adaptive"
-    if [name for _, name in failures(results)] == ["unsaturated_harm_by_best_pct"]:
-        pytest.xfail("tertiary-adaptive adds 3.5 points on unsaturated faults, where 1 is allowed")
     assert results.verdict == "pass"

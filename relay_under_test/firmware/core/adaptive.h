@@ -2,16 +2,16 @@
 #ifndef RELAY_ADAPTIVE_H
 #define RELAY_ADAPTIVE_H
 
-#include "flux_filter.h"
-
-#define RELAY_FILTERS_IN_BANK 7u
+#include "flux_search.h"
 
 typedef struct {
     relay_flux_model model;
-    relay_flux_filter store[RELAY_FILTERS_IN_BANK];
-    relay_flux_filter *filters[RELAY_FILTERS_IN_BANK]; /* the living ones first */
-    uint32_t alive, quiet, surprises, grace;
-    float threshold_a, swing_wb, u3_v, earlier_u3_v;
+    relay_flux_search search;
+    bool faulted, stirred;
+    uint32_t quiet, surprises;
+    float least_threshold_a, threshold_a, step_a, step_v, noise_a;
+    float highest_wb, lowest_wb, lean_a;
+    float earlier_a[3], earlier_v[3];
 } relay_adaptive;
 
 /* The settings must hold a curve. */

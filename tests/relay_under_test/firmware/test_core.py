@@ -16,6 +16,7 @@ from relay_under_test.protection.overcurrent import overcurrent_elements
 from relay_under_test.protection.phasor import FourierFilter
 from relay_under_test.settings import RelaySettings
 from tests.relay_under_test import rig
+from tests.relay_under_test.compensation import adaptive_cases
 from tests.relay_under_test.firmware.host import HostPort, library
 
 
@@ -140,3 +141,12 @@ def test_the_sync_pin_has_the_models_pattern():
     assert np.array_equal(HostPort().idle(len(numbers)) >> 2, levels)
     stream, _ = streamed(RelaySettings(), sine((0, 100)))
     assert np.array_equal(stream.sync_numbers, toggles[np.isin(toggles, stream.numbers)])
+
+
+@pytest.mark.parametrize("condition", ["base", "hysteretic", "harmonics", "reclose"])
+def test_tertiary_adaptive_matches_python_to_the_bit(condition):
+    settings = RelaySettings(method="tertiary-adaptive")
+    for seed in range(4):
+        stream, _ = streamed(settings, adaptive_cases.trial(condition, seed).samples)
+        compensated = build(settings, rig.NAMEPLATE, stream.rate_hz).process(stream.channels)
+        assert np.array_equal(stream.channels["compensated_a"], compensated)
