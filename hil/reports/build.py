@@ -4,9 +4,20 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from hil.errors import BenchFault
 from hil.reports.junit import render_junit
 from hil.reports.page import render_page
+from hil.results.folder import write_results
 from hil.results.model import RunResults
+
+
+def publish(results: RunResults, folder: Path) -> None:
+    """Write all that derives from the journal."""
+    try:
+        write_results(results, folder)
+        write_reports(results, folder)
+    except OSError as error:
+        raise BenchFault(f"{folder}: cannot write the reports: {error.strerror}") from None
 
 
 def write_reports(results: RunResults, folder: Path) -> None:

@@ -153,6 +153,7 @@ class RunHeader(Stored):
     accuracy: dict[str, float] = {}
     """The relay's declared accuracy, from which limits derive."""
     bench: str
+    bench_sha256: str = ""
     simulated: bool
     equipment: tuple[Equipment, ...] = ()
     started: str
@@ -166,6 +167,8 @@ class RunResults(RunHeader):
     reason: str = ""
     """Why the run did not pass, in a sentence."""
     finished: str | None = None
+    resumed: tuple[str, ...] = ()
+    """Each time that the run was taken up again after a break."""
     sections: tuple[Section, ...] = ()
     shots: tuple[ShotResults, ...] = ()
 

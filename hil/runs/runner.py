@@ -12,12 +12,11 @@ from pydantic_core import to_jsonable_python
 from hil.bench.file import DEFAULT_BENCH, load_bench
 from hil.bench.operator import Operator, Unattended
 from hil.bench.stop import StopSwitch
-from hil.errors import BenchFault
 from hil.inputs.assignments import merged, nested
 from hil.inputs.toml import read_toml
-from hil.reports.build import write_reports
-from hil.results.folder import default_folder, write_results
-from hil.results.model import Invocation, RunResults
+from hil.reports.build import publish
+from hil.results.folder import default_folder
+from hil.results.model import Invocation
 from hil.runs.events import Listener
 from hil.runs.firing import Enough, Firing
 from hil.runs.parameters import Arguments, anchored, sort_arguments
@@ -90,15 +89,6 @@ def carry_out(
         finished = session.end(error, procedure.path)
         publish(finished.results, finished.folder)
     return finished
-
-
-def publish(results: RunResults, folder: Path) -> None:
-    """Write all that derives from the journal."""
-    try:
-        write_results(results, folder)
-        write_reports(results, folder)
-    except OSError as error:
-        raise BenchFault(f"{folder}: cannot write the reports: {error.strerror}") from None
 
 
 def _values(procedure: Procedure, given: Mapping[str, Any], params_file: str | Path | None) -> dict[str, Any]:
