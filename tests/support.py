@@ -41,7 +41,7 @@ def written(folder, name, text):
 
 def run_quickly(procedure, out, parameters=None, bench="model", **more):
     """A run's results, without the time that drawing its report takes."""
-    with mock.patch.object(runner, "write_reports"):
+    with mock.patch("hil.reports.build.write_reports"):
         return runner.run_procedure(procedure, parameters, bench=bench, out=out, **more).results
 
 
