@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from instruments.base import Identity, Samples
+from instruments.base import Identity, InstrumentError, Samples
+
+_Running = TypeVar("_Running")
 
 Source = Callable[[int, int], Samples]
 """Gives the volts for samples [start, stop), a row for each output. A driver may ask ahead of the clock."""
@@ -92,3 +94,28 @@ class Daq(Protocol):
         """Harmless if it is not armed."""
 
     def close(self) -> None: ...
+
+
+def require_running(transfer: _Running | None) -> _Running:
+    if transfer is None:
+        raise InstrumentError("no transfer is running")
+    return transfer
+
+
+def require_idle(transfer: object) -> None:
+    if transfer is not None:
+        raise InstrumentError("the DAQ is reserved by a running transfer")
+
+
+def require_channels(kind: str, numbers: tuple[int, ...], count: int) -> None:
+    for number in numbers:
+        if not 0 <= number < count:
+            raise InstrumentError(f"the DAQ has no {kind} {number}; it has 0 to {count - 1}")
+
+
+def require_possible(transfer: Transfer, limits: DaqLimits) -> None:
+    if transfer.samples < 2:
+        raise InstrumentError("a transfer has at least 2 samples")
+    require_channels("output", transfer.outputs, limits.outputs)
+    require_channels("input", transfer.inputs, limits.inputs)
+    require_channels("hardware-timed line", transfer.lines, limits.timed_lines)

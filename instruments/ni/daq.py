@@ -8,7 +8,16 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from instruments.base import Identity, InstrumentError
-from instruments.daq import Block, DaqLimits, Source, Transfer
+from instruments.daq import (
+    Block,
+    DaqLimits,
+    Source,
+    Transfer,
+    require_channels,
+    require_idle,
+    require_possible,
+    require_running,
+)
 from instruments.ni.errors import DriverMissing
 
 if TYPE_CHECKING:
@@ -67,12 +76,8 @@ class NiDaq:
     def start(self, transfer: Transfer, source: Source) -> None:
         from instruments.ni.transfer import RunningTransfer
 
-        self._require_idle()
-        if transfer.samples < 2:
-            raise InstrumentError("a transfer has at least 2 samples")
-        self._require_channels("output", transfer.outputs, self.limits.outputs)
-        self._require_channels("input", transfer.inputs, self.limits.inputs)
-        self._require_channels("hardware-timed line", transfer.lines, self.limits.timed_lines)
+        require_idle(self._transfer)
+        require_possible(transfer, self.limits)
         transfer = replace(transfer, rate_hz=self.coerce_rate(transfer.rate_hz))
         self._transfer = RunningTransfer(self._clock, self._outputs, transfer, source)
         self._failed = False
@@ -85,7 +90,7 @@ class NiDaq:
             raise
 
     def read(self, samples: int) -> Block:
-        transfer = self._running()
+        transfer = require_running(self._transfer)
         if self._failed:
             raise InstrumentError("the transfer has failed")
         if not 0 < samples <= transfer.remaining:
@@ -94,7 +99,7 @@ class NiDaq:
             return transfer.read(samples)
 
     def stop_output(self) -> int:
-        transfer = self._running()
+        transfer = require_running(self._transfer)
         with self._noting_failure():
             return transfer.stop_output()
 
@@ -105,8 +110,8 @@ class NiDaq:
 
     def hold(self, volts: Mapping[int, float]) -> None:
         if not self._failed:
-            self._require_idle()
-        self._require_channels("output", tuple(volts), self.limits.outputs)
+            require_idle(self._transfer)
+        require_channels("output", tuple(volts), self.limits.outputs)
         if not all(abs(value) <= self.limits.range_v for value in volts.values()):
             raise InstrumentError(f"an output value is outside ±{self.limits.range_v:g} V")
         if volts:
@@ -115,11 +120,11 @@ class NiDaq:
             self._session.sweep("inputs", "lines", "clock")
 
     def set_lines(self, levels: Mapping[int, bool]) -> None:
-        self._require_channels("static line", tuple(levels), self.limits.static_lines)
+        require_channels("static line", tuple(levels), self.limits.static_lines)
         self._lines.set(levels)
 
     def arm_watchdog(self, timeout_s: float, safe_levels: Mapping[int, bool]) -> None:
-        self._require_channels("static line", tuple(safe_levels), self.limits.static_lines)
+        require_channels("static line", tuple(safe_levels), self.limits.static_lines)
         # NI takes -1 to mean a watchdog that never expires.
         if not timeout_s > 0:
             raise InstrumentError(f"the watchdog's time must be above zero, not {timeout_s:g} s")
@@ -174,18 +179,3 @@ class NiDaq:
             if self._transfer:
                 self._transfer.distrust()
             raise
-
-    def _running(self) -> RunningTransfer:
-        if self._transfer is None:
-            raise InstrumentError("no transfer is running")
-        return self._transfer
-
-    def _require_idle(self) -> None:
-        if self._transfer is not None:
-            raise InstrumentError("the DAQ is reserved by a running transfer")
-
-    @staticmethod
-    def _require_channels(kind: str, numbers: tuple[int, ...], count: int) -> None:
-        for number in numbers:
-            if not 0 <= number < count:
-                raise InstrumentError(f"the DAQ has no {kind} {number}; it has 0 to {count - 1}")

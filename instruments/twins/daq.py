@@ -9,7 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instruments.base import Identity, InstrumentError, Samples
-from instruments.daq import Block, DaqLimits, Source, Transfer
+from instruments.daq import (
+    Block,
+    DaqLimits,
+    Source,
+    Transfer,
+    require_channels,
+    require_idle,
+    require_possible,
+    require_running,
+)
 
 TIMEBASE_HZ = 100e6
 _HALF_CODES = 2**15
@@ -52,18 +61,14 @@ class SimulatedDaq:
         return TIMEBASE_HZ / round(TIMEBASE_HZ / rate_hz)
 
     def start(self, transfer: Transfer, source: Source) -> None:
-        self._require_idle()
-        if transfer.samples < 2:
-            raise InstrumentError("a transfer has at least 2 samples")
-        self._require_channels("output", transfer.outputs, self.limits.outputs)
-        self._require_channels("input", transfer.inputs, self.limits.inputs)
-        self._require_channels("hardware-timed line", transfer.lines, self.limits.timed_lines)
+        require_idle(self._transfer)
+        require_possible(transfer, self.limits)
         self._rate_hz = self.coerce_rate(transfer.rate_hz)
         self._transfer, self._source, self._position = transfer, source, 0
         self._previous_v = np.zeros(len(transfer.inputs))
 
     def read(self, samples: int) -> Block:
-        transfer = self._running()
+        transfer = require_running(self._transfer)
         if not 0 < samples <= transfer.samples - self._position:
             raise InstrumentError(f"the transfer has not {samples} more samples to read")
         waveforms = {}
@@ -99,7 +104,7 @@ class SimulatedDaq:
         return self._watchdog is not None and self._watchdog_left_s <= 0
 
     def stop_output(self) -> int:
-        self.outputs_v[list(self._running().outputs)] = 0.0
+        self.outputs_v[list(require_running(self._transfer).outputs)] = 0.0
         self._source = None
         return self._position
 
@@ -107,17 +112,17 @@ class SimulatedDaq:
         self._transfer = self._source = None
 
     def hold(self, volts: Mapping[int, float]) -> None:
-        self._require_idle()
-        self._require_channels("output", tuple(volts), self.limits.outputs)
+        require_idle(self._transfer)
+        require_channels("output", tuple(volts), self.limits.outputs)
         self.outputs_v[list(volts)] = self._converted(np.array(list(volts.values())))
 
     def set_lines(self, levels: Mapping[int, bool]) -> None:
-        self._require_channels("static line", tuple(levels), self.limits.static_lines)
+        require_channels("static line", tuple(levels), self.limits.static_lines)
         self._require_watchdog_content()
         self._plant.set_lines(levels)
 
     def arm_watchdog(self, timeout_s: float, safe_levels: Mapping[int, bool]) -> None:
-        self._require_channels("static line", tuple(safe_levels), self.limits.static_lines)
+        require_channels("static line", tuple(safe_levels), self.limits.static_lines)
         self._watchdog, self._watchdog_left_s = (timeout_s, safe_levels), timeout_s
 
     def feed_watchdog(self) -> None:
@@ -155,18 +160,3 @@ class SimulatedDaq:
         np.clip(codes, -_HALF_CODES, _HALF_CODES - 1, out=codes)
         codes *= step_v
         return codes
-
-    def _running(self) -> Transfer:
-        if self._transfer is None:
-            raise InstrumentError("no transfer is running")
-        return self._transfer
-
-    def _require_idle(self) -> None:
-        if self._transfer is not None:
-            raise InstrumentError("the DAQ is reserved by a running transfer")
-
-    @staticmethod
-    def _require_channels(kind: str, numbers: tuple[int, ...], count: int) -> None:
-        for number in numbers:
-            if not 0 <= number < count:
-                raise InstrumentError(f"the DAQ has no {kind} {number}; it has 0 to {count - 1}")
