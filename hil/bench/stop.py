@@ -15,6 +15,13 @@ from hil.errors import Stopped
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
 
 
+def stop_signals() -> list[signal.Signals]:
+    """Those that this system has."""
+    numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
+    # A hang-up that is ignored means nohup: the run is meant to outlive its terminal.
+    return [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
+
+
 class StopSwitch:
     """Shots look at it between blocks, so a stop never breaks into a driver or into making safe."""
 
@@ -53,9 +60,7 @@ class StopSwitch:
     def on_signals(self) -> Iterator[None]:
         """Let Ctrl-C and termination press the switch. Only the main thread can have that."""
         is_main = threading.current_thread() is threading.main_thread()
-        numbers = [getattr(signal, name) for name in _SIGNALS if is_main and hasattr(signal, name)]
-        # A hang-up that is ignored means nohup: the run is meant to outlive its terminal.
-        numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
+        numbers = stop_signals() if is_main else []
         before = [signal.signal(number, self._handle) for number in numbers]
         try:
             yield

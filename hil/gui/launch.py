@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hil.bench.file import load_bench
+from hil.bench.stop import stop_signals
 from hil.errors import BadInput
 from hil.results.folder import read_run
 
@@ -64,9 +65,8 @@ def launch(run_dir: Path | None, bench: str, firmware: Path | None, screenshot: 
         window.complain(f"The window met an error, and carries on: {kind.__name__}: {error}")
 
     sys.excepthook = survive
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda *_: QTimer.singleShot(0, window.close))
+    for number in stop_signals():
+        signal.signal(number, lambda *_: QTimer.singleShot(0, window.close))
     # Python runs a signal handler only when it has the floor.
     heartbeat = QTimer(interval=50)
     heartbeat.timeout.connect(lambda: None)

@@ -38,8 +38,8 @@ def bench(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFacto
     from hil.bench.stop import StopSwitch
     from hil.inputs.assignments import parse_assignments
     from hil.inputs.validation import Value
+    from hil.reports.build import publish
     from hil.runs.parameters import sort_arguments
-    from hil.runs.runner import publish
     from hil.runs.session import Session
 
     option, node = request.config.getoption, request.node

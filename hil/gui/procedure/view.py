@@ -220,7 +220,7 @@ class ProcedureView(QWidget):
 
 def _report_of(run: _Run) -> Path:
     if not (run.folder / REPORT).is_file():
-        from hil.runs.runner import publish
+        from hil.reports.build import publish
 
         publish(run.results, run.folder)
     return run.folder / REPORT
