@@ -9,6 +9,8 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from hil import caches as _caches
+
 if TYPE_CHECKING:
     from hil.bench.shot import Capture as Capture
     from hil.bench.shot import Shot as Shot
@@ -71,6 +73,8 @@ _EXPORTS = {
     "relay_under_test.settings": ("RelaySettings",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+
+_caches.place_caches()
 
 if not TYPE_CHECKING:
     __all__ = sorted(_HOMES)

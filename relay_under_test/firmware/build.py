@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import Literal
 
 from filelock import FileLock
-from platformdirs import user_cache_path
+
+from relay_under_test.cache import cache_folder
 
 SOURCE = Path(__file__).resolve().parent
 
@@ -61,7 +62,7 @@ def build(
     tool = _find(compiler)
     flags = (*tool.flags, *_FLAGS, optimise)
     digest = hashlib.sha256(repr((tool.version, flags, sorted(files.items()))).encode()).digest()
-    cache = user_cache_path("hil", appauthor=False) / "firmware"
+    cache = cache_folder() / "firmware"
     elf = cache / f"{digest.hex()[:32]}.elf"
     try:
         if not elf.is_file():

@@ -20,7 +20,7 @@ def copy(tmp_path):
 
 @pytest.fixture
 def empty_cache(tmp_path, monkeypatch):
-    return lambda: monkeypatch.setattr(builder, "user_cache_path", lambda *_, **__: tmp_path / "a cache")
+    return lambda: monkeypatch.setattr(builder, "cache_folder", lambda: tmp_path / "a cache")
 
 
 def edit(path, old, new):
