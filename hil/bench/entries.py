@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from hil.inputs.validation import Value
 from hil.scoring.timing import Accuracy
@@ -19,7 +20,38 @@ StaticLine = Annotated[int, Field(ge=0, le=15)]
 Level = Literal["high", "low"]
 
 
-class DaqEntry(Value):
+class ReportEntry(Value):
+    """What a report says of the test, beside its results."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True, str_strip_whitespace=True)
+
+    operator: str = Field("", max_length=200, description="Who ran the test")
+    reviewer: str = Field("", max_length=200, description="Who is to review it")
+    site: str = Field("", max_length=200, description="Where it was run")
+    ambient: str = Field("", max_length=200, description="Such as 23 °C, 45 % RH")
+    deviations: str = Field("", max_length=4000, description="Departures from the procedure")
+
+    @field_validator("deviations", mode="before")
+    @classmethod
+    def _one_to_a_line(cls, value: object) -> object:
+        return "\n".join(map(str, value)) if isinstance(value, list) else value
+
+
+class InstrumentEntry(Value):
+    """From the instrument's calibration certificate."""
+
+    calibrated: date | None = None
+    calibration_due: date | None = None
+    certificate: str = Field("", max_length=200, coerce_numbers_to_str=True)
+
+    @model_validator(mode="after")
+    def _is_due_after_its_date(self) -> Self:
+        if self.calibrated and self.calibration_due and self.calibration_due < self.calibrated:
+            raise ValueError(f"calibration_due {self.calibration_due} is before calibrated {self.calibrated}")
+        return self
+
+
+class DaqEntry(InstrumentEntry):
     driver: Literal["simulated", "nidaqmx"]
     device: str = Field("Dev1", pattern=r"^[\w-]+$")
     server: str | None = None
@@ -41,7 +73,7 @@ class AmplifierTwin(Value):
     load_h: float = Field(0.0, ge=0)
 
 
-class AmplifierEntry(Value):
+class AmplifierEntry(InstrumentEntry):
     """A figure that is left out is the profile's or, for a simulated amplifier, the default."""
 
     driver: Literal["simulated", "scpi", "manual"]

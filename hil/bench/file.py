@@ -18,6 +18,7 @@ from hil.bench.entries import (
     Limits,
     Loopback,
     RelayEntry,
+    ReportEntry,
     Safety,
 )
 from hil.errors import BadInput
@@ -43,6 +44,7 @@ class BenchFile(Value):
     safety: Safety = Safety()
     breaker: Breaker = Breaker()
     relay: RelayEntry
+    report: ReportEntry = ReportEntry()
     loopback: Loopback | None = None
     calibration: Path | None = None
     """Once loaded, the full path, whether or not there is a file yet. None for a built-in bench."""

@@ -6,7 +6,20 @@ from typing import Annotated
 
 import typer
 
-from hil.cli import bench, compensate, firmware, gui, listing, record, report, run, simulate, train
+from hil.cli import (
+    bench,
+    compare,
+    compensate,
+    firmware,
+    gui,
+    listing,
+    record,
+    report,
+    run,
+    runs,
+    simulate,
+    train,
+)
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -18,6 +31,9 @@ app.command()(simulate.simulate)
 app.command()(compensate.compensate)
 app.command()(train.train)
 app.command()(report.report)
+app.command()(compare.compare)
+app.command()(runs.runs)
+app.command()(report.verify)
 app.add_typer(bench.app, name="bench")
 app.add_typer(record.app, name="record")
 app.add_typer(firmware.app, name="firmware")

@@ -17,7 +17,7 @@ def show_list(
     """List procedures, benches, CTs and methods."""
     from hil.bench.file import builtin_benches
     from hil.power.ct import presets
-    from hil.runs.parameters import Common
+    from hil.runs.parameters import Common, ReportDetails
     from hil.runs.procedure import load_procedure, shipped_procedures
     from relay_under_test.compensation.methods import METHODS
     from relay_under_test.settings import RelaySettings
@@ -27,6 +27,7 @@ def show_list(
         print(f"{loaded.name}: {loaded.description}\n")
         _show("Parameters", dict(_fields(loaded.parameters)))
         _show("For every procedure", dict(_fields(Common)))
+        _show("For the report", dict(_fields(ReportDetails)))
         _show("Relay settings, where the bench file does not state them", dict(_fields(RelaySettings)))
         return
     summaries = {name: load_procedure(name).description.partition("\n")[0] for name in shipped_procedures()}

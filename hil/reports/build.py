@@ -1,36 +1,100 @@
-"""Write a run's reports from its results and the records they name."""
+"""Write all that derives from a run's journal, and the manifest that vouches for it."""
 
 from __future__ import annotations
 
+import os
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 from hil.errors import BenchFault
-from hil.reports.junit import render_junit
-from hil.reports.page import render_page
-from hil.results.folder import write_results
+from hil.reports.identity import Notice, notices
+from hil.results.folder import REPORT, RESULTS
+from hil.results.manifest import (
+    JUNIT,
+    MANIFEST,
+    MISSING,
+    REPORTS,
+    differences,
+    manifest_of,
+    sentences,
+)
 from hil.results.model import RunResults
 
+DERIVED = (MANIFEST, *REPORTS)
 
-def publish(results: RunResults, folder: Path) -> None:
-    """Write all that derives from the journal."""
+
+def publish(results: RunResults, folder: Path, *, seal: bool = True) -> list[str]:
+    """Write the results, the reports and the manifest. Gives what was found altered, as sentences.
+
+    Only the run itself can vouch for its files, so a later rebuild does not `seal` one that has no manifest.
+    """
     try:
-        write_results(results, folder)
-        write_reports(results, folder)
+        found = {
+            name: how for name, how in differences(folder).items() if name not in REPORTS or how != MISSING
+        }
+        altered = sentences(found)
+        if found.keys() - set(REPORTS):
+            # The reports that are left may be the only true record. results.json could not carry the warning.
+            lost = [name for name in REPORTS if name != RESULTS and not (folder / name).exists()]
+            write_reports(results, folder, notices(results, altered), lost)
+            return altered
+        for name in found:
+            _set_aside(folder / name)
+        sealed = seal or (folder / MANIFEST).exists()
+        _replace(folder / RESULTS, results.model_dump_json(indent=1).encode("utf-8"))
+        try:
+            write_reports(results, folder, notices(results, sealed=sealed))
+        finally:
+            if sealed and not altered:
+                _replace(folder / MANIFEST, manifest_of(folder))
     except OSError as error:
         raise BenchFault(f"{folder}: cannot write the reports: {error.strerror}") from None
+    return altered
 
 
-def write_reports(results: RunResults, folder: Path) -> None:
-    """Write junit.xml and report.html in the run folder, each one whole or not at all."""
-    _replace(folder / "junit.xml", render_junit(results))
-    _replace(folder / "report.html", render_page(results, folder))
+def write_reports(
+    results: RunResults, folder: Path, warnings: Sequence[Notice], names: Collection[str] = REPORTS
+) -> None:
+    """Each one whole or not at all. One that fails does not keep the others from being written."""
+    from hil.reports import junit, page
+
+    renderers: dict[str, Callable[[], bytes]] = {
+        JUNIT: lambda: junit.render_junit(results).encode("utf-8"),
+        REPORT: lambda: page.render_page(results, folder).encode("utf-8"),
+    }
+    problems = []
+    for name, render in renderers.items():
+        try:
+            if name in names:
+                _replace(folder / name, render())
+        except OSError as error:
+            problems.append(f"{name}: {error.strerror}")
+        except Exception as error:
+            problems.append(f"{name}: {error!r}")
+    if problems:
+        raise BenchFault(
+            f"{folder}: cannot write the reports: {'; '.join(problems)}. "
+            "The results are safe, and `hil report` tries again"
+        )
 
 
-def _replace(path: Path, text: str) -> None:
+def _set_aside(path: Path) -> None:
+    """The change may be someone's work, such as a PDF that was signed in place."""
+    names = (f"{path.stem}.altered{f'-{n}' if n > 1 else ''}{path.suffix}" for n in count(1))
+    path.rename(next(free for name in names if not (free := path.with_name(name)).exists()))
+
+
+def _replace(path: Path, content: bytes) -> None:
     """A failure stays an OSError: after a run, it is no bad input."""
     partial = path.with_name(f"{path.name}.partial")
     try:
-        partial.write_bytes(text.encode("utf-8"))
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
         partial.replace(path)
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from datetime import date
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
@@ -128,6 +129,54 @@ class Equipment(Stored):
     details: dict[str, str] = {}
 
 
+class Certificate(Stored):
+    """An instrument's traceable calibration, as the bench file states it."""
+
+    calibrated: date | None = None
+    due: date | None = None
+    reference: str = ""
+
+
+class Particulars(Stored):
+    """What only the user can tell of a test. Empty where it was not stated."""
+
+    report_id: str = ""
+    operator: str = ""
+    reviewer: str = ""
+    site: str = ""
+    ambient: str = ""
+    deviations: str = ""
+    device_model: str = ""
+    device_serial: str = ""
+    condition: str = ""
+    """as-found or as-left."""
+
+
+class FoundShot(Stored):
+    section: str
+    label: str
+    measurements: tuple[Measurement, ...]
+
+
+class AsFound(Stored):
+    """What an as-left run keeps of the run before the relay was adjusted."""
+
+    report_id: str
+    procedure: str
+    started: str
+    operator: str = ""
+    verdict: RunVerdict
+    reason: str = ""
+    simulated: bool
+    journal_sha256: str
+    device: dict[str, str] = {}
+    settings: dict[str, Any] = {}
+    counts: dict[Verdict, int] = {}
+    """Of all its shots."""
+    shots: tuple[FoundShot, ...] = ()
+    """The judged ones, worst first; of a large run, only the first."""
+
+
 class Invocation(Stored):
     """How a run was asked for, with full paths, so that it can be asked for again."""
 
@@ -152,10 +201,18 @@ class RunHeader(Stored):
     settings: dict[str, Any] = {}
     accuracy: dict[str, float] = {}
     """The relay's declared accuracy, from which limits derive."""
+    file_hashes: dict[str, str] = {}
+    """SHA-256 of each file that a parameter or a setting names."""
     bench: str
     bench_sha256: str = ""
     simulated: bool
     equipment: tuple[Equipment, ...] = ()
+    certificates: dict[str, Certificate] = {}
+    """By the instrument's role."""
+    ct: dict[str, str] = {}
+    wiring: dict[str, str] = {}
+    particulars: Particulars = Particulars()
+    as_found: AsFound | None = None
     started: str
     """ISO 8601, with the offset from UTC."""
     version: str

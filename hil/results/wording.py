@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
 
 from hil.results.model import Measurement, RunVerdict, Verdict
 
@@ -76,6 +79,35 @@ def describe(measurement: Measurement) -> str:
 def printable(text: str) -> str:
     """The text, with a replacement mark for each character that a document cannot hold."""
     return _UNPRINTABLE.sub("\ufffd", text)
+
+
+def format_time(iso_time: str) -> str:
+    try:
+        time = datetime.fromisoformat(iso_time)
+    except ValueError:
+        return iso_time
+    return f"{time:%Y-%m-%d %H:%M:%S} {time.tzname() or ''}".strip()
+
+
+def flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
+    """Nested values as text, under dotted keys."""
+    flat = {}
+    for key, value in values.items():
+        if isinstance(value, dict):
+            flat.update(flatten(value, f"{prefix}{key}."))
+        else:
+            flat[f"{prefix}{key}"] = _as_text(value)
+    return flat
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return format_value(value, digits=7)
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_as_text, value))}]"
+    return NOTHING if value is None else str(value)
 
 
 def _digits_for(measurement: Measurement) -> int:

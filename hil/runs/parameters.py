@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Union
 
-from pydantic import BaseModel, Field, create_model
+from pydantic import BaseModel, Field, create_model, field_validator
 
+from hil.bench.entries import ReportEntry
 from hil.errors import BadInput
 from hil.inputs.validation import Value, suggest, validated
 from relay_under_test.settings import RelaySettings
@@ -38,6 +39,26 @@ class Common(Value):
     ct: str = Field("pereira", description="CT preset, or CT file")
 
 
+class ReportDetails(ReportEntry):
+    """What a run's report says of it. Each can also be given as report.KEY."""
+
+    report_id: str = Field("", max_length=60, description="By default, the start time and a short hash")
+    device_model: str = Field("", max_length=200, description="The relay's model")
+    device_serial: str = Field("", max_length=200, description="The relay's serial number")
+    condition: Literal["as-found", "as-left"] | None = Field(None, description="as-found or as-left")
+    as_found: Path | None = Field(None, description="The folder of the as-found run; makes this one as-left")
+
+    @field_validator("condition", "as_found", mode="before")
+    @classmethod
+    def _empty_is_none(cls, value: object) -> object:
+        return value or None
+
+    @field_validator("condition", mode="before")
+    @classmethod
+    def _any_spelling(cls, value: object) -> object:
+        return re.sub("[ _]", "-", value.lower()) if isinstance(value, str) else value
+
+
 @dataclass(frozen=True)
 class Arguments:
     own: BaseModel
@@ -46,6 +67,7 @@ class Arguments:
     """Changes to the relay's settings, not yet validated."""
     source: str
     """Where they came from, for messages."""
+    report: ReportDetails
 
 
 def parameter_model(function: Callable[..., Any]) -> type[BaseModel]:
@@ -75,9 +97,11 @@ def sort_arguments(model: type[BaseModel], values: Mapping[str, Any], source: st
     own, common, settings = model.model_fields, Common.model_fields, RelaySettings.model_fields
     spelling = {key.lower(): key for key in own}
     values = {key if key in own else spelling.get(key.lower(), key): value for key, value in values.items()}
+    report = _take_report_details(values, own, source)
     for key in values:
         if key not in own and key not in common and key not in settings:
-            raise BadInput(f"{source}: {key}: unknown parameter; {suggest(key, [*own, *common, *settings])}")
+            hint = suggest(key, [*own, *common, *settings, *ReportDetails.model_fields])
+            raise BadInput(f"{source}: {key}: unknown parameter; {hint}")
     typed = {key: _from_text(value, own[key].annotation) for key, value in values.items() if key in own}
     for key, field in own.items():
         if field.is_required() and key not in typed:
@@ -91,7 +115,17 @@ def sort_arguments(model: type[BaseModel], values: Mapping[str, Any], source: st
         validated(Common, {key: value for key, value in shared.items() if key in common}, source),
         {key: value for key, value in shared.items() if key in settings},
         source,
+        report,
     )
+
+
+def _take_report_details(values: dict[str, Any], own: Mapping[str, Any], source: str) -> ReportDetails:
+    """Move them out of `values`. A procedure's own `operator` may be a "<", so it is the procedure's alone."""
+    table = {} if "report" in own else values.pop("report", {})
+    if not isinstance(table, Mapping):
+        raise BadInput(f"{source}: report: is a table; give such as report.operator=NAME")
+    bare = {key: values.pop(key) for key in ReportDetails.model_fields if key in values and key not in own}
+    return validated(ReportDetails, {**table, **bare}, source)
 
 
 def anchored(model: type[BaseModel], values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -100,12 +134,23 @@ def anchored(model: type[BaseModel], values: Mapping[str, Any], folder: Path) ->
         "ct",
         "weights",
     }
+    values = dict(values)
+    if "report" not in model.model_fields and isinstance(table := values.get("report"), Mapping):
+        values["report"] = _with_as_found_in(folder, table)
+    if "as_found" not in model.model_fields:
+        values = _with_as_found_in(folder, values)
     return {
         key: str(folder / value)
         if key in paths and isinstance(value, str) and (folder / value).is_file()
         else value
         for key, value in values.items()
     }
+
+
+def _with_as_found_in(folder: Path, values: Mapping[str, Any]) -> dict[str, Any]:
+    name = values.get("as_found")
+    beside = name and isinstance(name, str) and (folder / name).is_dir()
+    return {**values, "as_found": str(folder / str(name))} if beside else dict(values)
 
 
 def _choices(annotation: Any) -> list[Any]:

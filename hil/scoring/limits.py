@@ -34,6 +34,7 @@ def judged(
     if low is not None and high is not None and low > high:
         raise BadInput(f"{name}: the low limit {low:g} is above the high limit {high:g}")
     value = float(value) if value is not None and math.isfinite(value) else None
+    uncertainty = None if uncertainty is None else abs(uncertainty)
     return Measurement(
         name=name,
         value=value,

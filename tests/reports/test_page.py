@@ -14,7 +14,7 @@ from tests.reports.runs import make_run, make_shot, save_record, waveforms
 def report(folder, run, channels=None):
     for shot in run.shots:
         save_record(folder, shot, channels)
-    write_reports(run, folder)
+    write_reports(run, folder, ())
     return (folder / "report.html").read_text(encoding="utf-8")
 
 

@@ -222,5 +222,5 @@ def _report_of(run: _Run) -> Path:
     if not (run.folder / REPORT).is_file():
         from hil.reports.build import publish
 
-        publish(run.results, run.folder)
+        publish(run.results, run.folder, seal=False)
     return run.folder / REPORT
