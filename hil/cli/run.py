@@ -27,6 +27,15 @@ def run(
         Path | None, typer.Option(metavar="ELF", help="The firmware to test; by default the shipped one.")
     ] = None,
     yes: Annotated[bool, typer.Option("--yes", help="Arm a physical bench without asking.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Finish the run in --out, or the latest under runs/.")
+    ] = False,
+    workers: Annotated[
+        int, typer.Option(metavar="N", help="Processes that share a simulated bench's shots.")
+    ] = 1,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler whose workers share them instead.")
+    ] = None,
 ) -> None:
     """Run a procedure: inject, capture, score and report."""
     from hil.bench.file import DEFAULT_BENCH
@@ -44,6 +53,9 @@ def run(
             firmware=firmware,
             params_file=params,
             out=out,
+            resume=resume,
+            workers=workers,
+            cluster=cluster,
             operator=console_operator(yes, progress.paused),
             listener=progress.follow,
         )

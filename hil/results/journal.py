@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import datetime
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -54,6 +55,19 @@ class ShotExtended(Stored):
     marks: dict[str, float] = Field(default_factory=dict)
 
 
+class RecordKept(Stored):
+    kind: Literal["record"] = "record"
+    number: int
+    fields: dict[Literal["record", "stream_record", "stream_start_s"], str | float | None]
+
+
+class RunResumed(Stored):
+    """It undoes an end before it, which was an abort."""
+
+    kind: Literal["resumed"] = "resumed"
+    time: str
+
+
 class RunEnded(Stored):
     kind: Literal["end"] = "end"
     verdict: RunVerdict
@@ -62,9 +76,20 @@ class RunEnded(Stored):
 
 
 Entry = Annotated[
-    RunStarted | SectionStarted | SectionExtended | ShotFinished | ShotExtended | RunEnded,
+    RunStarted
+    | SectionStarted
+    | SectionExtended
+    | ShotFinished
+    | ShotExtended
+    | RecordKept
+    | RunResumed
+    | RunEnded,
     Field(discriminator="kind"),
 ]
+
+
+def now() -> str:
+    return datetime.now().astimezone().isoformat(timespec="seconds")
 
 
 class Ledger:
@@ -75,6 +100,7 @@ class Ledger:
         self.sections: dict[str, Section] = {}
         self.shots: list[ShotResults] = []
         self.observed: list[dict[str, Any]] = []
+        self._resumed: list[str] = []
         self._end: RunEnded | None = None
 
     def apply(self, entry: Entry) -> None:
@@ -101,6 +127,12 @@ class Ledger:
                         "marks": shot.marks | entry.marks,
                     }
                 )
+            case RecordKept():
+                update = {str(key): value for key, value in entry.fields.items()}
+                self.shots[entry.number - 1] = self.shots[entry.number - 1].model_copy(update=update)
+            case RunResumed():
+                self._resumed.append(entry.time)
+                self._end = None
             case RunEnded():
                 self._end = entry
 
@@ -111,6 +143,7 @@ class Ledger:
             verdict=end.verdict if end else "aborted",
             reason=end.reason if end else "The run did not reach its end.",
             finished=end.finished if end else None,
+            resumed=tuple(self._resumed),
             sections=tuple(self.sections.values()),
             shots=tuple(self.shots),
         )

@@ -1,22 +1,24 @@
-"""A shot's waveforms, saved as COMTRADE records in the run folder."""
+"""A shot's waveforms, as COMTRADE records for the run folder."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hil.bench.shot import Capture
-from hil.records.files import write_record
+from hil.records.comtrade.write import encode
 from hil.records.record import AnalogChannel, Record, StatusChannel
 from hil.results.folder import SHOTS
 from hil.signals import COMPENSATED, Samples, quantity_of, unit_of
 
 
-def archive(capture: Capture, frequency_hz: float, folder: Path, number: int, station: str) -> dict[str, Any]:
-    """Gives the fields of the shot's results that name the records."""
+def archive(
+    capture: Capture, frequency_hz: float, number: int, station: str
+) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """Gives the fields of the shot's results that name the records, and the files by their paths."""
+    files: dict[str, bytes] = {}
     time_s = capture.time_s
     channels = dict(capture.channels)
     fields: dict[str, Any] = {"record": f"{SHOTS}/{number:04d}.cfg"}
@@ -40,7 +42,7 @@ def archive(capture: Capture, frequency_hz: float, folder: Path, number: int, st
             device="relay",
             trigger_s=capture.inception_s - start_s,
         )
-        write_record(own, folder / fields["stream_record"], data_format="FLOAT32")
+        files |= _encoded(own, fields["stream_record"], "FLOAT32")
     record = Record(
         time_s=time_s,
         analog=_analog(channels),
@@ -51,8 +53,12 @@ def archive(capture: Capture, frequency_hz: float, folder: Path, number: int, st
         device="hil",
         trigger_s=capture.inception_s,
     )
-    write_record(record, folder / fields["record"])
-    return fields
+    return fields, files | _encoded(record, fields["record"], "BINARY")
+
+
+def _encoded(record: Record, cfg_name: str, data_format: str) -> dict[str, bytes]:
+    cfg, dat = encode(record, data_format)
+    return {cfg_name: bytes(cfg), cfg_name.removesuffix("cfg") + "dat": bytes(dat)}
 
 
 def _analog(channels: Mapping[str, Samples]) -> tuple[AnalogChannel, ...]:

@@ -21,6 +21,7 @@ from hil.inputs.text import read_text
 from hil.inputs.validation import explain, suggest
 from hil.runs.parameters import parameter_model
 
+USER_MODULE_PREFIX = "hil_procedure_"
 _SHIPPED = "procedures"
 _MAX_BYTES = 10_000_000
 
@@ -74,7 +75,7 @@ def describe_error(error: BaseException, path: Path) -> str:
 
 def _imported(path: Path) -> ModuleType:
     source = read_text(path, _MAX_BYTES)
-    module = ModuleType("hil_procedure_" + hashlib.sha256(str(path.resolve()).encode()).hexdigest()[:12])
+    module = ModuleType(USER_MODULE_PREFIX + hashlib.sha256(str(path.resolve()).encode()).hexdigest()[:12])
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     # Last on the path, so that a file beside it can be imported but cannot hide a library.

@@ -6,6 +6,7 @@ a run of its own: the earlier verdict stands, so that nobody can retry their way
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -15,11 +16,12 @@ from hil.bench.operator import Operator
 from hil.bench.shot import Shot
 from hil.bench.stop import StopSwitch
 from hil.errors import BadInput
-from hil.results.folder import default_folder, read_journal
+from hil.results.folder import CASES, default_folder, read_journal
 from hil.results.journal import Entry, Ledger, SectionExtended, SectionStarted
 from hil.runs.events import Listener
-from hil.runs.firing import Enough, Firing, label_of
+from hil.runs.firing import Enough, Firing
 from hil.runs.observation import Observed
+from hil.runs.outcome import label_of
 from hil.runs.parameters import anchored, sort_arguments
 from hil.runs.procedure import load_procedure
 from hil.runs.recorder import Recorder
@@ -68,7 +70,7 @@ class _Repeating(Firing):
         return self._earlier.header.procedure
 
     def plan(self, more: int) -> None:
-        if not self._count:
+        if not self.recorder.ledger.shots:
             super().plan(1)
 
     def record(self, entry: Entry) -> None:
@@ -76,7 +78,17 @@ class _Repeating(Firing):
         if not isinstance(entry, SectionStarted | SectionExtended):
             super().record(entry)
 
-    def fire(self, shot: Shot, section: str) -> Result:
+    def fire_all(self, shots: Sequence[Shot], section: Callable[[], str], records: bool) -> list[Result]:
+        self.plan(1)
+        return [self._fire_or_answer(shot, section()) for shot in shots]
+
+    def keep_record(self, number: int) -> None:
+        """The one shot has its record."""
+
+    def save(self, files: Mapping[str, bytes]) -> None:
+        super().save({name: content for name, content in files.items() if not name.startswith(CASES)})
+
+    def _fire_or_answer(self, shot: Shot, section: str) -> Result:
         self._count += 1
         stored = self._earlier.shots[self._count - 1 : self._count]
         if not stored or (stored[0].section, stored[0].label) != (section, label_of(shot)):
@@ -87,12 +99,12 @@ class _Repeating(Firing):
             )
         if self._count == self._wanted:
             self.recorder.add(self._section_of(section))
-            return super().fire(shot, section)
+            return super().fire_all([shot], lambda: section, records=True)[0]
         if not self._earlier.observed[self._count - 1]:
             raise Enough
-        self._seed(shot, section)
+        order = self._order(shot, section, self._count, with_record=True)
         observed = Observed.model_validate(self._earlier.observed[self._count - 1])
-        return self._result(stored[0], observed, lambda entry: None)
+        return self._result(order, stored[0], observed, lambda entry: None)
 
     def _section_of(self, title: str) -> SectionStarted:
         return SectionStarted(title=title, description=self._earlier.sections[title].description)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import count
 from typing import TYPE_CHECKING, Any, Literal
 
 from hil.bench.shot import Shot
@@ -11,8 +13,11 @@ from hil.errors import HilError
 from hil.inputs.assignments import merged
 from hil.inputs.validation import validated
 from hil.power.case import Case
+from hil.power.case_writer import case_text
 from hil.power.ct import CT
 from hil.power.fault import Fault
+from hil.power.network_case import NetworkCase
+from hil.results.folder import CASES
 from hil.results.journal import SectionExtended, SectionStarted
 from hil.results.model import Chart, Table
 from hil.runs.firing import Firing
@@ -32,6 +37,7 @@ class Run:
         self._ledger = firing.recorder.ledger
         self._section: str | None = None
         self._titles: set[str] = set()
+        self._cases: set[str] = set()
 
     @property
     def settings(self) -> RelaySettings:
@@ -110,17 +116,34 @@ class Run:
         return timing(settings or self.settings, self.accuracy, current_a, offset)
 
     def fire(self, shot: Shot) -> Result:
-        if not isinstance(shot, Shot):
-            raise TypeError(f"fire() takes a Shot(label, stimulus), not a {type(shot).__name__}")
-        self._firing.plan(1)
-        return self._firing.fire(shot, self._current_section())
+        return self.fire_all([shot])[0]
 
-    def fire_all(self, shots: Iterable[Shot]) -> list[Result]:
-        """Fire shots that do not depend on each other. If one is past a limit, none is fired."""
+    def fire_all(self, shots: Iterable[Shot], *, records: bool = True) -> list[Result]:
+        """Fire shots that do not depend on each other. If one is past a limit, none is fired.
+
+        Without `records`, a simulated bench stores no waveforms but those of the first failures and those
+        asked for with `keep_record`, and a shot past a limit ends the run when its turn comes.
+        """
         batch = list(shots)
-        self.vet(batch)
-        self._firing.plan(len(batch))
-        return [self.fire(shot) for shot in batch]
+        for shot in batch:
+            if not isinstance(shot, Shot):
+                raise TypeError(f"fire() takes a Shot(label, stimulus), not a {type(shot).__name__}")
+        return self._firing.fire_all(batch, self._current_section, records)
+
+    def keep_record(self, result: Result) -> None:
+        """Store the waveforms of a shot that was fired without records."""
+        self._firing.keep_record(result._shot.number)
+
+    def save_case(self, name: str, case: Case | NetworkCase) -> str:
+        """Store a case file in the run folder, and give its path there."""
+        stem = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:60]
+        if re.fullmatch(r"|con|prn|aux|nul|com\d|lpt\d", stem):
+            stem = f"{stem}-case".lstrip("-")
+        paths = (f"{CASES}/{stem}.toml" if n == 1 else f"{CASES}/{stem}-{n}.toml" for n in count(1))
+        path = next(each for each in paths if each not in self._cases)
+        self._cases.add(path)
+        self._firing.save({path: case_text(case).encode()})
+        return path
 
     def vet(self, shots: Iterable[Shot]) -> None:
         """Refuse now any shot that the bench would refuse later. Nothing is output."""
@@ -140,6 +163,7 @@ class Run:
         """Have the operator do something, with the outputs off. In an unattended run, this aborts it."""
         if self._firing.fault:
             raise self._firing.fault
+        self._firing.sync()
         try:
             self._firing.bench.operator.ask(action)
         except HilError as error:

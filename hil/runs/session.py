@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hil.bench.assembly import opened
 from hil.bench.bench import Bench
@@ -19,17 +18,22 @@ from hil.errors import BadInput, BenchFault, HilError, RelayFault, Stopped, Unsa
 from hil.inputs.assignments import merged
 from hil.inputs.validation import validated
 from hil.power.ct import load_ct
-from hil.results.folder import REPORT, require_free
-from hil.results.journal import RunEnded
+from hil.results.folder import REPORT
+from hil.results.journal import RunEnded, now
 from hil.results.model import RunHeader, RunResults, RunVerdict
 from hil.runs.events import Listener, OutputOff, OutputUnknown
+from hil.runs.fingerprints import bench_sha256, file_hashes
 from hil.runs.firing import Firing
 from hil.runs.parameters import Arguments
+from hil.runs.particulars import report_fields
 from hil.runs.procedure import describe_error
 from hil.runs.recorder import Recorder
 from hil.runs.run import Run
 from hil.scoring.limits import run_verdict
 from relay_under_test.settings import RelaySettings
+
+if TYPE_CHECKING:
+    from hil.runs.workers import Workers
 
 FiringKind = Callable[[Bench, RelaySettings, Recorder, StopSwitch], Firing]
 
@@ -65,13 +69,13 @@ class Session:
         folder: Path,
         listener: Listener,
         stop: StopSwitch,
+        recorder: type[Recorder] = Recorder,
     ) -> None:
         """`about` holds the header's fields that tell of the procedure. No instrument is touched yet."""
         stated = merged(file.relay.settings.model_dump(), arguments.settings)
         self._settings = validated(RelaySettings, stated, arguments.source)
         self._ct = load_ct(arguments.common.ct)
         self._file, self._stop = file, stop
-        require_free(folder)
         self._header = RunHeader(
             **about,
             parameters=arguments.common.model_dump(include={"ct"}, exclude_unset=True)
@@ -80,22 +84,32 @@ class Session:
             settings=self._settings.model_dump(mode="json"),
             accuracy=file.relay.accuracy.model_dump(),
             bench=file.name,
+            bench_sha256=bench_sha256(file),
             simulated=not file.physical,
-            started=_now(),
+            started=now(),
             version=version("hil"),
+            **report_fields(arguments, file, self._ct),
         )
-        self.recorder = Recorder(folder, listener)
+        named = self._header.settings | self._header.parameters
+        self._header = self._header.model_copy(update={"file_hashes": file_hashes(named)})
+        self.recorder = recorder(folder, listener)
+        self.recorder.require_place(self._header)
         self._firing: Firing | None = None
 
     @contextmanager
-    def running(self, operator: Operator, firing: FiringKind = Firing) -> Iterator[Run]:
+    def running(
+        self, operator: Operator, firing: FiringKind = Firing, workers: Workers | None = None
+    ) -> Iterator[Run]:
         with opened(self._file, operator, self._stop) as bench:
             found = {"simulated": bench.simulated, "equipment": bench.equipment}
             self.recorder.start(self._header.model_copy(update=found))
             self._firing = firing(bench, self._settings, self.recorder, self._stop)
+            self._firing.workers = workers
             with self._stop.interruptible():
                 self._stop.check()
                 yield Run(self._firing, self._ct)
+            if not self._firing.fault:
+                self._firing.keep_records_of_failures()
 
     @property
     def fault(self) -> BaseException | None:
@@ -111,18 +125,28 @@ class Session:
                 recorder.tell(OutputUnknown(str(error)))
             elif self._firing:
                 recorder.tell(OutputOff())
+        if recorder.resumes and not recorder.is_open and (recorder.upcoming or self._firing is None):
+            raise self._not_resumed(error, source_file)
         if self._firing is None:
             recorder.start(self._header)
         try:
             verdict, reason = self._verdict(error, source_file)
             recorder.open()
-            recorder.add(RunEnded(verdict=verdict, reason=reason, finished=_now()))
+            recorder.add(RunEnded(verdict=verdict, reason=reason, finished=now()))
+            recorder.sync()
         except OSError as failure:
             also = f"; the run ended because: {error}" if error else ""
             raise BenchFault(f"{recorder.folder}: cannot save the run: {failure.strerror}{also}") from None
         finally:
             recorder.close()
         return Finished(recorder.ledger.results(), recorder.folder)
+
+    def _not_resumed(self, error: BaseException | None, source_file: Path) -> HilError:
+        """The attempt never caught up with the journal, which stays as it was."""
+        if isinstance(error, HilError):
+            return error
+        cause = describe_error(error, source_file) if error else "the procedure ends sooner than it did"
+        return BadInput(f"cannot resume {self.recorder.folder}: {cause}")
 
     def _gravest(self, error: BaseException | None) -> BaseException | None:
         """A bench fault may tell of a current that still flows, so nothing may hide it."""
@@ -142,10 +166,7 @@ class Session:
         if isinstance(error, Stopped):
             return "aborted", f"The run was {error}."
         cause = str(error) if isinstance(error, HilError) else describe_error(error, source_file)
-        if not self.recorder.is_open and not isinstance(error, KeyboardInterrupt):
+        injected = self.recorder.is_open or self.recorder.resumes
+        if not injected and not isinstance(error, KeyboardInterrupt):
             raise BadInput(cause) from error
         return "aborted", f"The procedure could not go on: {cause}"
-
-
-def _now() -> str:
-    return datetime.now().astimezone().isoformat(timespec="seconds")
