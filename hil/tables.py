@@ -27,7 +27,8 @@ _HEADER_WITHIN_LINES = 200
 _BLOCK_ROWS = 10_000
 _BLANK = ' \t;,|"\xa0'
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null")
-_UNIT = re.compile(r"[kmuµM]?(?:s|A|V|Wb)|")
+_UNIT = re.compile(r"[kmuµM]?(?:s|[Aa]|[Vv]|[Ww]b)|")
+_NUMBER_LIKE = re.compile(r"[-+(.,]*(\d|inf$)|#", re.IGNORECASE)
 # A comma that cannot be a thousands separator.
 _DECIMAL_COMMA = re.compile(r",(?:\d{1,2}(?!\d)|\d{4}|\d+[eE])|(?<![\d.,])0,\d|\d{4},\d|\.\d{3},\d")
 
@@ -37,6 +38,8 @@ class Table:
     columns: dict[str, Samples]
     lines: NDArray[np.int64]
     """Each row's line in the file, counted from 1."""
+    remarks: tuple[str, ...] = ()
+    """Columns that were not asked for by name, and are left out since they hold only words."""
 
 
 def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, Samples]:
@@ -75,8 +78,11 @@ def load_table(
             raise BadInput(f"{path}: has a header but no rows")
         rows = [lines[index] for index in kept]
         numbers = np.array(kept) + 1
+        others = {name: place for name, place in wanted.items() if name not in (*required, *optional)}
+        remarks = tuple(name for name, place in others.items() if _holds_words(rows, separator, place))
+        wanted = {name: place for name, place in wanted.items() if name not in remarks}
         layout = _Layout(str(path), separator, len(header), wanted, allow_missing)
-        return Table(dict(zip(wanted, layout.read(rows, numbers), strict=True)), numbers)
+        return Table(dict(zip(wanted, layout.read(rows, numbers), strict=True)), numbers, remarks)
     except csv.Error as error:
         raise BadInput(f"{path}: is not a CSV table: {error}") from None
 
@@ -130,6 +136,17 @@ def _is_data(cells: list[str]) -> bool:
     return 2 * sum(with_point(cell) is not None for cell in filled) > len(filled)
 
 
+def _holds_words(rows: list[str], separator: str, place: int) -> bool:
+    """Whether a column has some text, and nothing that starts like a number."""
+    words = False
+    for row in rows:
+        cell = tidy("".join(_cells(row, separator)[place : place + 1]))
+        if _NUMBER_LIKE.match(cell):
+            return False
+        words = words or cell.lower() not in _MISSING
+    return words
+
+
 def _find_header(head: list[str], names: list[str], path: str | Path) -> tuple[int, str]:
     """The line and separator that show most of `names`; among equals, the one with numbers under it."""
     filled = [index for index, line in enumerate(head) if line.strip(_BLANK)]
@@ -155,7 +172,7 @@ def _find_header(head: list[str], names: list[str], path: str | Path) -> tuple[i
 
 def _with_units(header: list[str], cells: list[str]) -> list[str] | None:
     """The header with a row of units folded in, so that t_s over "ms" no longer passes for seconds."""
-    units = [cell.strip(" []()") for cell in cells[: len(header)]]
+    units = [cell.strip(" []()-") for cell in cells[: len(header)]]
     if len(units) < len(header) or not any(units) or not all(map(_UNIT.fullmatch, units)):
         return None
     return [

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import codecs
+import logging
 import re
 import stat
+from contextlib import suppress
 from pathlib import Path
 
 from hil.errors import BadInput
@@ -20,12 +22,17 @@ _MARKS = (
 # Which of every four bytes are zero in mostly ASCII text.
 _ZEROS = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CODING_LINE = re.compile(rb"(?:.{0,200}\n)?[ \t]*#.{0,200}?coding[:=][ \t]*([-\w.]+)")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_text(path: str | Path, max_bytes: int, encoding: str | None = None) -> str:
     """The file's text with "\\n" line ends. The encoding is detected unless it is given."""
-    return decode(read_bytes(path, max_bytes), str(path), encoding)
+    doubts: list[str] = []
+    text = decode(read_bytes(path, max_bytes), str(path), encoding, doubts)
+    for doubt in doubts:
+        logging.getLogger(__name__).warning("warning: %s: %s; save it as UTF-8", path, doubt)
+    return text
 
 
 def read_bytes(path: str | Path, max_bytes: int) -> bytes:
@@ -57,7 +64,7 @@ def decode(data: bytes, source: str, encoding: str | None = None, warnings: list
     except UnicodeError:
         if encoding:
             raise BadInput(f"{source}: is not {encoding} text, or is cut short") from None
-        best, *rivals = likely_code_pages(data)
+        best, *rivals = _declared(data) or likely_code_pages(data)
         text = data.decode(best, errors="replace")
         if rivals and warnings is not None:
             warnings.append(f"names were read as {best}, but the encoding could be {' or '.join(rivals)}")
@@ -68,6 +75,15 @@ def decode(data: bytes, source: str, encoding: str | None = None, warnings: list
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
+
+
+def _declared(data: bytes) -> list[str]:
+    """The code page that a coding line names, as in Python, if the data are in it."""
+    if found := _CODING_LINE.match(data):
+        with suppress(LookupError, UnicodeError):
+            data.decode(page := found[1].decode("ascii"))
+            return [page]
+    return []
 
 
 def wide_encoding(data: bytes) -> str | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 import typing
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
@@ -35,7 +36,25 @@ def validated(model: type[Model], values: Mapping[str, Any], source: str, contex
     try:
         return model.model_validate(values, context=context)
     except ValidationError as error:
-        raise BadInput(explain(error, source, model)) from None
+        respelled = values
+        for problem in error.errors():
+            if problem["type"] == "literal_error":
+                choices = re.findall(r"'([^']*)'", problem["ctx"]["expected"])
+                respelled = _respelled(respelled, problem["loc"], choices)
+        if respelled is values:
+            raise BadInput(explain(error, source, model)) from None
+    return validated(model, respelled, source, context)
+
+
+def _respelled(value: Any, path: tuple[int | str, ...], choices: list[str]) -> Any:
+    """With the keyword at `path` in its choice's letter case; the same object if that changes nothing."""
+    if path and isinstance(value, Mapping) and path[0] in value:
+        inner = _respelled(value[path[0]], path[1:], choices)
+        return value if inner is value[path[0]] else {**value, path[0]: inner}
+    if not path and isinstance(value, str) and value not in choices:
+        alike = [choice for choice in choices if choice.lower() == value.strip().lower()]
+        return alike[0] if len(alike) == 1 else value
+    return value
 
 
 def explain(error: ValidationError, source: str, model: type[BaseModel] | None = None) -> str:
@@ -52,6 +71,8 @@ def explain(error: ValidationError, source: str, model: type[BaseModel] | None =
             cause = "is required"
         elif problem["type"] == "value_error":
             cause = problem["msg"].removeprefix("Value error, ")
+        elif problem["type"] in ("date_parsing", "date_from_datetime_parsing"):
+            cause = f"should be a date as year-month-day, such as 2027-03-31, got {problem['input']!r:.80}"
         else:
             cause = f"{problem['msg'].removeprefix('Input ')}, got {problem['input']!r:.80}"
         lines.append(": ".join(part for part in (source, field, cause) if part))

@@ -48,6 +48,9 @@ def read_csv(path: Path, encoding: str | None = None) -> Record:
             status.append(StatusChannel(name, values == 1))
     time_s = written_s - written_s[0]
     rate_hz = _steady_rate(time_s)
+    warnings = [f"column '{name}' holds no numbers, and is left out" for name in table.remarks]
+    if "_" not in clock:
+        warnings.append(f"column '{clock}' names no unit, and is read as seconds")
     return Record(
         time_s=np.arange(len(time_s)) / rate_hz if rate_hz else time_s,
         analog=tuple(analog),
@@ -55,7 +58,7 @@ def read_csv(path: Path, encoding: str | None = None) -> Record:
         rates=((rate_hz, len(time_s)),) if rate_hz else (),
         stamp_s=time_s,
         trigger_s=-float(written_s[0]) if written_s[0] < 0 <= written_s[-1] else None,
-        warnings=() if "_" in clock else (f"column '{clock}' names no unit, and is read as seconds",),
+        warnings=tuple(warnings),
     )
 
 

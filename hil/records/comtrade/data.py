@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
@@ -10,12 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hil.errors import BadInput
+from hil.inputs.numbers import ambiguity
 from hil.inputs.text import decode
 from hil.records.comtrade.cfg import MAX_SAMPLES, Config, check_size
 from hil.records.comtrade.layout import MISSING, MISSING_STAMP, binary_row
 from hil.signals import Samples
 
 # Rows are turned into channels a block at a time, so that the work stays in the cache.
+_QUOTED_NUMBER = re.compile(r'"([-+.\deE]*)"')
+_TAB_BETWEEN_NUMBERS = re.compile(r"\d\"?\t\"?[-\d]")
 _BLOCK_VALUES = 200_000
 _PADDING = b"\x1a\x00\r\n "
 
@@ -127,9 +131,7 @@ def _binary(data: bytes, config: Config, source: str, warnings: list[str]) -> Da
 def _ascii(text: str, config: Config, source: str, warnings: list[str], first_line: int) -> Data:
     if text.count("\n") > 2 * MAX_SAMPLES:
         raise BadInput(f"{source}: too many rows: the limit is {MAX_SAMPLES:,}")
-    if ";" in text[:1000]:
-        text = text.replace(",", ".").replace(";", ",")  # saved by a spreadsheet
-    lines = text.split("\n")
+    lines = _with_commas(text, source, first_line).split("\n")
     kept = [index for index, line in enumerate(lines) if line.strip(" \t,\x1a")]
     first_status = 2 + len(config.analog)
     width = first_status + len(config.status)
@@ -172,6 +174,22 @@ def _ascii(text: str, config: Config, source: str, warnings: list[str], first_li
     analog *= a
     analog += b
     return Data(config, values[1], analog, status)
+
+
+def _with_commas(text: str, source: str, first_line: int) -> str:
+    """Undo what a spreadsheet does to the rows."""
+    head = text[:1000].strip()
+    if '"' in head:
+        text = _QUOTED_NUMBER.sub(r"\1", text)
+    separator = ";" if ";" in head else "\t" if _TAB_BETWEEN_NUMBERS.search(head) else ","
+    if separator == ",":
+        return text
+    for mark in "." if separator == ";" else ".,":
+        grouped = rf"(?<![\d.,])[1-9]\d{{0,2}}[{mark}]\d{{3}}(?![\deE])"
+        if (found := re.search(grouped, text)) and mark not in re.sub(grouped, "", text):
+            line = first_line + text.count("\n", 0, found.start())
+            raise BadInput(f"{source}: line {line}: {ambiguity(found[0])}")
+    return text.replace(",", ".").replace(separator, ",")
 
 
 def _clean_block(rows: list[str], width: int) -> Samples | None:
