@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+from hil.bench.console_closing import on_console_closing
 from hil.errors import Stopped
 
 # Ctrl-Z stops the run too: a suspended process would leave its last output standing.
@@ -63,7 +64,8 @@ class StopSwitch:
         numbers = stop_signals() if is_main else []
         before = [signal.signal(number, self._handle) for number in numbers]
         try:
-            yield
+            with on_console_closing(lambda: self.press("stopped by closing the console")):
+                yield
         finally:
             for number, handler in zip(numbers, before, strict=True):
                 signal.signal(number, handler)

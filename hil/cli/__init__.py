@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import sys
 
+from hil.cli.spelling import spell_out_symbols
 from hil.errors import HilError
 
 
 def main() -> None:
     from hil.cli.app import app
 
-    # A legacy console cannot show every channel name or unit, and that must not end a run.
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+    spell_out_symbols()
     try:
         app(prog_name="hil")
     except HilError as error:
