@@ -156,8 +156,18 @@ def _shot_changes(pair: ShotPair, own: Sequence[Match], tolerances: Tolerances) 
         is_outcome = change.match is whole or (before and after and before.name == OPERATE_TIME)
         if mended and is_outcome and change.step is None and not (after and is_judged(after)):
             yield replace(change, effect="better")
+        elif before and before.name == "delay_ms" and change.finding == "slower" and _is_no_later(own):
+            yield replace(change, effect="changed", finding="larger, since the ideal trip is faster")
         else:
             yield change
+
+
+def _is_no_later(own: Sequence[Match]) -> bool:
+    """Whether the shot's own trip is no later in B, to the uncertainty of the two times."""
+    for a, b in ((match.a, match.b) for match in own):
+        if a and b and a.name == OPERATE_TIME and a.value is not None and b.value is not None:
+            return b.value - a.value <= (a.uncertainty or 0.0) + (b.uncertainty or 0.0)
+    return False
 
 
 def _problems(a: RunResults, b: RunResults) -> Iterator[str]:

@@ -53,7 +53,7 @@ class Tolerances:
         elif a.high is not None:
             size = abs(a.high)
         elif a.low is not None:
-            size = abs(a.low)
+            size = abs((a.value or 0.0) - a.low)
         return max(size * self.other_pct / 100, math.hypot(a.uncertainty or 0.0, b.uncertainty or 0.0))
 
 
