@@ -110,7 +110,13 @@ def seeded(seed: int, purpose: str) -> np.random.Generator:
     """One of a relay's independent random sequences."""
     if seed < 0:
         raise ValueError(f"the seed cannot be negative, got {seed}")
-    return np.random.default_rng([int.from_bytes(purpose.encode()), seed])
+    # The words that numpy would split the two numbers into, which it does slowly.
+    words = _words(int.from_bytes(purpose.encode())) + _words(int(seed))
+    return np.random.Generator(np.random.PCG64(np.frombuffer(words, "<u4")))
+
+
+def _words(number: int) -> bytes:
+    return number.to_bytes(4 * max(1, math.ceil(number.bit_length() / 32)), "little")
 
 
 @njit(cache=True)

@@ -25,11 +25,10 @@ class Device(Protocol):
 
 
 class Rig:
-    """Fills the simulated DAQ's `Plant`."""
+    """The analog side of the simulated DAQ's `Plant`; `Panel` adds the static lines."""
 
     def __init__(self, bench: BenchFile, amplifiers: Mapping[str, SimulatedAmplifier]) -> None:
         self._channels, self._amplifiers = bench.channels, amplifiers
-        self.levels: dict[int, bool] = {}
         self._device: Device | None = None
         self._routes: Mapping[str, Route] = {}
         self._seed = 0
@@ -45,9 +44,6 @@ class Rig:
     def connect(self, device: Device, routes: Mapping[str, Route], seed: int) -> None:
         """Plug in a relay whose low-level inputs match the routes' scales."""
         self._device, self._routes, self._seed, self._noise = device, routes, seed, {}
-
-    def set_lines(self, levels: Mapping[int, bool]) -> None:
-        self.levels.update(levels)
 
     def advance(
         self, outputs_v: Mapping[int, Samples], samples: int, rate_hz: float
@@ -65,14 +61,18 @@ class Rig:
                 volts = current_a / amplifier.rating.monitor_a_per_v
             if route:
                 terminals[name] = current_a if wiring.amplifier else volts * route.scale_per_v
-            inputs_v[wiring.readback] = volts + self._noise_v(wiring.readback, samples)
+            inputs_v[wiring.readback] = self._with_noise(volts, wiring.readback)
         pins = self._device.advance(terminals) if self._device else np.zeros(samples, np.uint8)
-        return inputs_v, self._lines_of_pins[pins]
+        return inputs_v, self._lines_of_pins.take(pins)
 
-    def _noise_v(self, readback: int, samples: int) -> Samples:
+    def _with_noise(self, volts: Samples, readback: int) -> Samples:
         if readback not in self._noise:
             self._noise[readback] = np.random.default_rng((self._seed, readback))
-        return (self._noise[readback].random(samples) - 0.5) * _NOISE_SPAN_V
+        noisy_v = self._noise[readback].random(len(volts))
+        noisy_v -= 0.5
+        noisy_v *= _NOISE_SPAN_V
+        noisy_v += volts
+        return noisy_v
 
 
 def _through_cable(wiring: ChannelEntry, outputs_v: Mapping[int, Samples], samples: int) -> Samples:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from hil.bench.shot import RelayClock
 from hil.signals import Samples
@@ -23,14 +22,17 @@ def align(edges_s: Samples, stream: Stream) -> RelayClock | None:
     intervals = np.rint(np.diff(edges_s) * stream.rate_hz).astype(np.int64)
     # Whole intervals count the samples from the first edge on, whatever the drift.
     counted = np.concatenate(([0], np.cumsum(intervals)))
-    reported = sliding_window_view(np.diff(toggles), _PATTERN)
+    reported = np.diff(toggles)
 
-    for first in np.unique(np.linspace(0, len(intervals) - _PATTERN, _TRIES).astype(int)):
-        for match in np.flatnonzero((reported == intervals[first : first + _PATTERN]).all(axis=1)):
+    for first in sorted({n * (len(intervals) - _PATTERN) // (_TRIES - 1) for n in range(_TRIES)}):
+        matches = np.arange(len(reported) - _PATTERN + 1)
+        for step, interval in enumerate(intervals[first : first + _PATTERN]):
+            matches = matches[reported[matches + step] == interval]
+        for match in matches:
             numbers = counted - counted[first] + toggles[match]
             # Toggles in lost frames were never reported; all others must agree.
             expected = toggles[(toggles >= numbers[0]) & (toggles <= numbers[-1])]
-            if np.isin(expected, numbers).all():
+            if (numbers[numbers.searchsorted(expected)] == expected).all():
                 return _fitted(numbers.astype(np.float64), edges_s)
     return None
 

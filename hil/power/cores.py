@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
@@ -66,12 +67,16 @@ class Curve:
             kept = kept[[0, -2, -1]]
         candidates = np.unique(np.linspace(self.flux_wb[:-1], self.flux_wb[1:], 4, endpoint=False))
         exact_a = self.current_a(candidates)
-        while len(kept) < limit:
-            error_a = np.abs(np.interp(candidates, kept, self.current_a(kept)) - exact_a)
-            if error_a.max() <= 1e-12 * exact_a[-1]:
+        flux_wb, current_a = kept.tolist(), self.current_a(kept).tolist()
+        while len(flux_wb) < limit:
+            error_a = np.abs(np.interp(candidates, flux_wb, current_a) - exact_a)
+            worst = error_a.argmax()
+            if error_a[worst] <= 1e-12 * exact_a[-1]:
                 break
-            kept = np.union1d(kept, candidates[error_a.argmax()])
-        return kept, self.current_a(kept)
+            place = bisect(flux_wb, candidates[worst])
+            flux_wb.insert(place, candidates[worst])
+            current_a.insert(place, exact_a[worst])
+        return np.array(flux_wb), np.array(current_a)
 
 
 class Core(Protocol):
