@@ -28,14 +28,19 @@ def cpu_ms(action, repeat=5):
     return 1e3 * min(timeit.repeat(action, timer=time.process_time, number=1, repeat=repeat))
 
 
+def reading_ms(path, data_format, samples):
+    """Ours and the `comtrade` package's, for 24 analog and 64 status channels."""
+    write_record(noise(samples, 24, 64), path, data_format)
+    load = partial(comtrade.load, str(path), use_numpy_arrays=True)
+    theirs = min(cpu_ms(partial(load, use_double_precision=double), 2) for double in (False, True))
+    return cpu_ms(partial(read_record, path)), theirs
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "record.cfg"
         for data_format, samples in (("BINARY", 500_000), ("FLOAT32", 500_000), ("ASCII", 30_000)):
-            write_record(noise(samples, 24, 64), path, data_format)
-            ours = cpu_ms(partial(read_record, path))
-            load = partial(comtrade.load, str(path), use_numpy_arrays=True)
-            theirs = min(cpu_ms(partial(load, use_double_precision=double), 2) for double in (False, True))
+            ours, theirs = reading_ms(path, data_format, samples)
             target = "" if data_format == "ASCII" else " (target 5x)"
             print(
                 f"read {data_format}, {samples:,} samples of 24 analog and 64 status channels: "
