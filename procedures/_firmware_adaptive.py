@@ -47,4 +47,10 @@ def check_adaptive(checks: Checks) -> None:
         expect_as_python(result)
         result.expect_error(REMANENCE_ERROR_PCT)
         note = "After the first cycle."
-        result.check("settled_error_pct", result.probes["settled"], high=SETTLED_ERROR_PCT, note=note)
+        result.check(
+            "settled_error_pct",
+            result.probes["settled"],
+            high=SETTLED_ERROR_PCT,
+            uncertainty=result.error_uncertainty_pct,
+            note=note,
+        )

@@ -54,11 +54,16 @@ class Checks:
         result = self.fire(shot, fit=probes.adc_fit)
         for name in INPUTS:
             fit, label = result.probes["fit"].get(name, {}), name.rpartition("_")[0]
-            result.check(f"{label}_gain_error_pct", fit.get("gain_error_pct"), low=-gain_pct, high=gain_pct)
-            offset = fit.get("offset_steps")
-            result.check(f"{label}_offset", offset, low=-offset_steps, high=offset_steps, unit="steps")
-            result.check(f"{label}_noise", fit.get("noise_steps"), high=noise_steps, unit="steps")
-            result.check(f"{label}_delay_us", fit.get("delay_us"), low=0, high=delay_us)
+            for name_end, key, low, high, unit in (
+                ("gain_error_pct", "gain_error_pct", -gain_pct, gain_pct, None),
+                ("offset", "offset_steps", -offset_steps, offset_steps, "steps"),
+                ("noise", "noise_steps", None, noise_steps, "steps"),
+                ("delay_us", "delay_us", 0, delay_us, None),
+            ):
+                value, uncertainty = fit.get(key), fit.get(f"u_{key}")
+                result.check(
+                    f"{label}_{name_end}", value, low=low, high=high, unit=unit, uncertainty=uncertainty
+                )
 
     def clipping(self) -> None:
         run = self.run
@@ -154,13 +159,20 @@ class Checks:
         stimulus = States(settings.frequency_hz, [State(0.0, PREFAULT_S), *steps], run.ct)
         result = self.fire(Shot(f"51, start and dropout at a ratio of {ratio:g}", stimulus, settings))
         latest_ms = run.accuracy.start_ms(settings.frequency_hz)
-        result.check("start_time_ms", result.start_time_ms, low=0, high=latest_ms)
+        result.check(
+            "start_time_ms",
+            result.start_time_ms,
+            low=0,
+            high=latest_ms,
+            uncertainty=result.timing_uncertainty_ms,
+        )
         releases_ms = result.releases_ms("start")
         result.check(
             "dropout_time_ms",
             releases_ms[0] - 2 * step_ms if releases_ms else None,
             low=0,
             high=latest_ms + 10,
+            uncertainty=result.timing_uncertainty_ms,
             note="From the step below the dropout." if releases_ms else "The start contact never released.",
         )
         result.expect_no_trip()
@@ -216,7 +228,11 @@ class Checks:
         )
         expect_as_python(result)
         result.check(
-            "max_error_pct", result.probes["error"], high=PAPER_RESISTIVE_PCT, note="In the second fault."
+            "max_error_pct",
+            result.probes["error"],
+            high=PAPER_RESISTIVE_PCT,
+            uncertainty=result.error_uncertainty_pct,
+            note="In the second fault.",
         )
         timing = run.timing(6 * run.ct.rated_secondary_a, offset=True)
         result.expect_timing(timing)
@@ -226,7 +242,12 @@ class Checks:
             )
             note = "" if again_ms else "The trip contact did not operate afresh."
             result.check(
-                "second_operate_time_ms", again_ms, low=timing.low_ms, high=timing.high_ms, note=note
+                "second_operate_time_ms",
+                again_ms,
+                low=timing.low_ms,
+                high=timing.high_ms,
+                uncertainty=result.timing_uncertainty_ms,
+                note=note,
             )
 
     def _curve(self, curve: str, multiple: float) -> RelaySettings:
@@ -261,5 +282,6 @@ def _expect_one_steady_trip(run: Run, result: Result) -> None:
         releases_ms[0] - result.duration_ms if releases_ms else None,
         low=0,
         high=run.accuracy.start_ms(run.settings.frequency_hz) + 10,
+        uncertainty=result.timing_uncertainty_ms,
         note="From the end of the current." if releases_ms else "The trip contact never released.",
     )

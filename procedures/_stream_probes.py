@@ -37,11 +37,18 @@ def adc_fit(capture: Capture) -> dict[str, dict[str, float]]:
         in_phase, quadrature, offset, _ = weights = np.linalg.lstsq(basis, streamed[name], rcond=None)[0]
         omega = columns[1].std() / columns[0].std()
         step = 2 * capture.nameplate.full_scale(name) / ADC_STEPS
+        noise = (streamed[name] - basis @ weights).std()
+        # Twice the standard error of a mean; over the tone's rms, that of its gain and of its phase.
+        spread = 2 * noise / np.sqrt(len(time_s))
         fits[name] = {
             "gain_error_pct": 100 * (np.copysign(np.hypot(in_phase, quadrature * omega), in_phase) - 1),
             "delay_us": 1e6 * np.arctan2(-quadrature * omega, in_phase) / omega,
             "offset_steps": offset / step,
-            "noise_steps": (streamed[name] - basis @ weights).std() / step,
+            "noise_steps": noise / step,
+            "u_gain_error_pct": 100 * spread / columns[0].std(),
+            "u_delay_us": 1e6 * spread / columns[1].std(),
+            "u_offset_steps": spread / step,
+            "u_noise_steps": spread / np.sqrt(2) / step,
         }
     return fits
 

@@ -122,7 +122,13 @@ def _judge(sizing: Sizing, duty: Duty, result: Result) -> None:
     result.check("ideal_time_ms", ideal_ms)
     if time_ms is not None and ideal_ms is not None:
         result.mark("ideal trip", ideal_ms)
-        result.check("delay_ms", time_ms - ideal_ms, high=sizing.late_ms, expected=0.0)
+        result.check(
+            "delay_ms",
+            time_ms - ideal_ms,
+            high=sizing.late_ms,
+            expected=0.0,
+            uncertainty=2**0.5 * result.timing_uncertainty_ms,
+        )
 
 
 def _conclude(sizing: Sizing, carrier: Result, bad: float | None, good: float | None, fault_a: float) -> None:

@@ -73,7 +73,7 @@ def _ramp(
         uncertainty=step_a,
         note="" if pickup_a else f"No start between {rising[0]:.4g} and {rising[-1]:.4g} A.",
     )
-    result.check("dropout_a", dropout_a, expected=set_a * ratio)
+    result.check("dropout_a", dropout_a, expected=set_a * ratio, uncertainty=step_a)
     result.check(
         "reset_ratio",
         dropout_a / pickup_a if pickup_a and dropout_a else None,

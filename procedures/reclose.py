@@ -90,7 +90,13 @@ def reclose(
             for prefix, ideal_ms, real_ms in zip(("", "second_"), reference, found, strict=True):
                 real.check(f"{prefix}ideal_time_ms", ideal_ms)
                 if ideal_ms is not None and real_ms is not None:
-                    real.check(f"{prefix}delay_ms", real_ms - ideal_ms, high=late_ms, expected=0.0)
+                    real.check(
+                        f"{prefix}delay_ms",
+                        real_ms - ideal_ms,
+                        high=late_ms,
+                        expected=0.0,
+                        uncertainty=2**0.5 * real.timing_uncertainty_ms,
+                    )
                 elif ideal_ms is not None:
                     real.note(f"The CT is the cause of the missed {'second' if prefix else 'first'} trip.")
             times = (reference.first_ms, found.first_ms, reference.second_ms, found.second_ms)
@@ -113,7 +119,13 @@ def _judge(run: Run, result: Result, shot: Shot, later_ms: float) -> Trips:
     if second_ms is not None:
         earliest_ms = run.accuracy.around(1e3 * result.settings.distance.zone1.delay_s)[0]
         high_ms = latest_ms(run, result.settings) + later_ms
-        result.check("second_operate_time_ms", second_ms, low=earliest_ms, high=high_ms)
+        result.check(
+            "second_operate_time_ms",
+            second_ms,
+            low=earliest_ms,
+            high=high_ms,
+            uncertainty=result.timing_uncertainty_ms,
+        )
     elif not held:
         result.check("missed_second_trips", 1, high=0, expected=0)
     return Trips(before[0] if before else None, second_ms)

@@ -27,6 +27,22 @@ def _no_user_data(tmp_path_factory):
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _stand_in_pdf():
+    """Typesetting would add seconds to the suite. A test that reads a PDF asks for `real_pdf`."""
+    from hil.reports import pdf
+
+    real = pdf.render_pdf
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pdf, "render_pdf", lambda content: b"%PDF- stand-in; see the fixture real_pdf")
+        yield real
+
+
+@pytest.fixture
+def real_pdf(_stand_in_pdf, monkeypatch):
+    monkeypatch.setattr("hil.reports.pdf.render_pdf", _stand_in_pdf)
+
+
 @pytest.fixture(scope="session")
 def field_records():
     """The folder of public COMTRADE records, which is not part of the repository."""

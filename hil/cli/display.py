@@ -14,9 +14,10 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from hil.reports.identity import notices
 from hil.results.journal import RunEnded, ShotFinished
 from hil.results.model import RunResults, ShotResults
-from hil.results.wording import format_limits, format_measured, title_of, verdict_word
+from hil.results.wording import format_limits, format_measured, printable, title_of, verdict_word
 from hil.runs.events import Event, OutputLive, OutputUnknown, Planned
 
 _STYLES = {"pass": "green", "marginal": "yellow", "fail": "bold red", "not-measured": "bold red"}
@@ -98,8 +99,11 @@ def show_verdict(results: RunResults, report: Path) -> None:
     marginal = sum(each.verdict == "marginal" for shot in results.shots for each in shot.measurements)
     details = [results.reason, f"Marginal measurements: {marginal}." if marginal else ""]
     shots = f"{len(results.shots)} shot" + "s" * (len(results.shots) != 1)
-    summary = " ".join([f" {results.procedure} on {bench}, {shots}.", *filter(None, details)])
+    summary = printable(" ".join([f" {results.procedure} on {bench}, {shots}.", *filter(None, details)]))
     console.print(Text(results.verdict.upper(), f"bold {_STYLES[results.verdict]}"), summary, soft_wrap=True)
+    for notice in notices(results):
+        if notice.stamp.startswith("CALIBRATION"):
+            console.print(Text(f"{notice.stamp}.", "bold yellow"), printable(notice.text), soft_wrap=True)
     console.print(f"Report: {report}", soft_wrap=True)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
+from functools import cache
 from itertools import count
 from pathlib import Path
 
@@ -12,15 +13,18 @@ from hil.errors import BenchFault
 from hil.reports.identity import Notice, notices
 from hil.results.folder import REPORT, RESULTS
 from hil.results.manifest import (
+    CSV,
     JUNIT,
     MANIFEST,
     MISSING,
+    PDF,
     REPORTS,
     differences,
     manifest_of,
     sentences,
 )
 from hil.results.model import RunResults
+from hil.saving import replace_file
 
 DERIVED = (MANIFEST, *REPORTS)
 
@@ -58,11 +62,15 @@ def write_reports(
     results: RunResults, folder: Path, warnings: Sequence[Notice], names: Collection[str] = REPORTS
 ) -> None:
     """Each one whole or not at all. One that fails does not keep the others from being written."""
-    from hil.reports import junit, page
+    from hil.reports import content, junit, page, pdf, spreadsheet
 
+    gathered = cache(lambda: content.gather(results, folder, warnings))
     renderers: dict[str, Callable[[], bytes]] = {
-        JUNIT: lambda: junit.render_junit(results).encode("utf-8"),
-        REPORT: lambda: page.render_page(results, folder).encode("utf-8"),
+        JUNIT: lambda: junit.render_junit(results, warnings).encode("utf-8"),
+        # Without the byte order mark, Excel reads UTF-8 in the local code page.
+        CSV: lambda: spreadsheet.render_csv(results, warnings).encode("utf-8-sig"),
+        REPORT: lambda: page.render_page(gathered()).encode("utf-8"),
+        PDF: lambda: pdf.render_pdf(gathered()),
     }
     problems = []
     for name, render in renderers.items():
@@ -94,7 +102,7 @@ def _replace(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        replace_file(partial, path)
     finally:
         with suppress(OSError):
             partial.unlink()

@@ -26,6 +26,8 @@ from hil.results.model import Chart, Series
 from hil.signals import Samples
 
 _HEIGHT = 270
+_MANY_POINTS = 2000
+_CELLS = (120, 50)
 
 
 def draw_chart(chart: Chart, name: str) -> Picture:
@@ -69,9 +71,22 @@ def _draw_series(axes: Axes, chart: Chart, series: Series, colours: Iterator[str
         axes.plot(x, y, "--" if series.style == "dashed" else "-", color=colour, linewidth=1.2)
         return Key(series.label, colour, series.style)
     shape = look.shape if look else "circle"
-    axes.plot(x, y, MARKERS[shape], color=colour, markersize=7, mec="white", mew=0.6, zorder=3)
     left_out = np.count_nonzero(np.isnan(x + y))
+    if count - left_out > _MANY_POINTS:
+        x, y = _one_to_a_cell(x, y, chart)
+    axes.plot(x, y, MARKERS[shape], color=colour, markersize=7, mec="white", mew=0.6, zorder=3)
     return Key(series.label + (f" ({left_out} not on the plot)" if left_out else ""), colour, shape)
+
+
+def _one_to_a_cell(x: Samples, y: Samples, chart: Chart) -> tuple[Samples, Samples]:
+    """Of points so close that one marker would hide the others, the first. Outliers all stay."""
+    placed = ~np.isnan(x + y)
+    x, y = x[placed], y[placed]
+    places = np.column_stack([np.log(x) if chart.log_x else x, np.log(y) if chart.log_y else y])
+    span = np.ptp(places, axis=0)
+    cells = np.round((places - places.min(axis=0)) / np.where(span > 0, span, 1) * _CELLS)
+    kept = np.unique(cells, axis=0, return_index=True)[1]
+    return x[kept], y[kept]
 
 
 def _placeable(values: Sequence[float | None], count: int, log: bool) -> Samples:

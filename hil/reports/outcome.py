@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from hil.results.model import Measurement, RunResults, RunVerdict, ShotResults, Verdict, worst
 from hil.results.wording import describe, format_value, verdict_word
 
+ROUNDING = 1e-12
+"""Of a value: a difference below this is the arithmetic's, and reads as zero."""
 FAILING: tuple[Verdict, ...] = ("fail", "not-measured")
 WORST_FIRST: tuple[Verdict, ...] = ("fail", "not-measured", "marginal", "pass", "not-applicable", "info")
 
@@ -67,7 +70,9 @@ def margin(measurement: Measurement) -> float | None:
 
 def error(measurement: Measurement) -> float | None:
     value, expected = measurement.value, measurement.expected
-    return None if value is None or expected is None else value - expected
+    if value is None or expected is None:
+        return None
+    return 0.0 if math.isclose(value, expected, rel_tol=ROUNDING) else value - expected
 
 
 def _finding(measurement: Measurement) -> str:

@@ -120,7 +120,7 @@ def sort_arguments(model: type[BaseModel], values: Mapping[str, Any], source: st
 
 
 def _take_report_details(values: dict[str, Any], own: Mapping[str, Any], source: str) -> ReportDetails:
-    """Move them out of `values`. A procedure's own `operator` may be a "<", so it is the procedure's alone."""
+    """Move them out of `values`. A procedure's own `operator` may be a "<", so that one stays."""
     table = {} if "report" in own else values.pop("report", {})
     if not isinstance(table, Mapping):
         raise BadInput(f"{source}: report: is a table; give such as report.operator=NAME")

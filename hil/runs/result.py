@@ -76,6 +76,16 @@ class Result:
         return self._observed.uncompensated.max_pct if self._observed.uncompensated else None
 
     @property
+    def timing_uncertainty_ms(self) -> float:
+        """The expanded uncertainty of one contact edge. That of a difference of two is √2 times as much."""
+        return self._timing_uncertainty_ms
+
+    @property
+    def error_uncertainty_pct(self) -> float | None:
+        """That of a sample error: what the bench's own error, as read back, does to the relay's estimate."""
+        return self._observed.bench_error.max_pct if self._observed.bench_error else None
+
+    @property
     def probes(self) -> Mapping[str, Any]:
         return self._observed.probes
 
@@ -204,7 +214,7 @@ class Result:
             "max_error_pct",
             self.max_error_pct,
             high=within_pct,
-            uncertainty=own.max_pct if own else None,
+            uncertainty=self.error_uncertainty_pct,
             note=self._observed.why_no_error,
         )
 

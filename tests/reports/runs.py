@@ -1,5 +1,8 @@
 """Small synthetic runs, whose waveforms have errors known in closed form."""
 
+import re
+from html import unescape
+
 import numpy as np
 
 from hil.records.files import write_record
@@ -71,3 +74,7 @@ def make_run(*shots, verdict="pass", **changes):
         "version": "0.1.0",
     }
     return RunResults(verdict=verdict, shots=shots, **fields | changes)
+
+
+def html_text(html):
+    return " ".join(unescape(re.sub(r"<[^>]*>", " ", html.partition("</style>")[2])).split())

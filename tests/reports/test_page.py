@@ -1,25 +1,22 @@
 import re
-from html import unescape
 
 import matplotlib
 import numpy as np
 import pytest
 
-from hil.reports import page
 from hil.reports.build import write_reports
+from hil.reports.content import gather
+from hil.reports.identity import notices
+from hil.reports.page import render_page
 from hil.results.model import Chart, Contact, Equipment, Measurement, Section, Series, Table
-from tests.reports.runs import make_run, make_shot, save_record, waveforms
+from tests.reports.runs import html_text, make_run, make_shot, save_record, waveforms
 
 
 def report(folder, run, channels=None):
     for shot in run.shots:
         save_record(folder, shot, channels)
-    write_reports(run, folder, ())
+    write_reports(run, folder, notices(run), ["report.html"])
     return (folder / "report.html").read_text(encoding="utf-8")
-
-
-def text_of(html):
-    return " ".join(unescape(re.sub(r"<[^>]*>", " ", html.partition("</style>")[2])).split())
 
 
 def plotted(html):
@@ -29,17 +26,17 @@ def plotted(html):
 def test_verdict_and_failures_come_first_and_every_link_leads_somewhere(tmp_path):
     shots = make_shot(1), make_shot(2, "fail"), make_shot(3, "info")
     html = report(tmp_path, make_run(*shots, verdict="fail", reason="Too slow."))
-    text = text_of(html)
+    text = html_text(html)
     assert text.startswith(
         "Relay test report demo FAIL Too slow. 3 shots: 1 fail, 1 pass, 1 for information."
     )
     assert text.index("SIMULATED BENCH") < text.index("fault 2") < text.index("fault 1")
-    assert "Operate time – 25 ms ≤ 20 ms Fail" in text
+    assert "Operate time – 25 ms – ≤ 20 ms Fail" in text
     ids = re.findall(r' id="([^"]*)"', html)
     assert len(ids) == len(set(ids))
     for link in re.findall(r'(?:href="|src="|url\()([^")]*)', html):
         assert link[1:] in ids if link.startswith("#") else link == "data:," or (tmp_path / link).is_file()
-    assert {path.name for path in tmp_path.iterdir()} == {"junit.xml", "report.html", "shots"}
+    assert {path.name for path in tmp_path.iterdir()} == {"report.html", "shots"}
 
 
 @pytest.mark.parametrize(
@@ -51,7 +48,7 @@ def test_verdict_and_failures_come_first_and_every_link_leads_somewhere(tmp_path
     ],
 )
 def test_a_run_that_did_not_pass_never_reads_as_a_pass(tmp_path, run, opening):
-    assert text_of(report(tmp_path, run)).startswith(f"Relay test report demo {opening}")
+    assert html_text(report(tmp_path, run)).startswith(f"Relay test report demo {opening}")
 
 
 def test_a_physical_bench_has_no_simulation_notice(tmp_path):
@@ -59,7 +56,7 @@ def test_a_physical_bench_has_no_simulation_notice(tmp_path):
 
 
 def test_failures_are_plotted_first_and_the_cap_is_stated(tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "MAX_PLOTS", 2)
+    monkeypatch.setattr("hil.reports.content.MAX_PLOTS", 2)
     shots = (
         *(make_shot(1, "info"), make_shot(2, ideal_ct=True)),
         *(make_shot(3), make_shot(4), make_shot(5, "fail", ideal_ct=True)),
@@ -96,7 +93,7 @@ def test_a_bad_record_gives_a_note(tmp_path, suffix, content):
     path.unlink()
     if content is not None:
         path.write_bytes(content)
-    html = page.render_page(run, tmp_path)
+    html = render_page(gather(run, tmp_path, ()))
     assert re.search("No plot: .*0001", html)
     assert str(tmp_path) not in html
 
@@ -149,7 +146,7 @@ def test_charts_take_gaps_zeros_and_empty_series(tmp_path, log):
 def test_only_settings_that_differ_are_shown_with_a_shot(tmp_path):
     settings = {"method": "tertiary", "instantaneous": {"pickup_a": 3.0}}
     shots = [make_shot(n, settings=settings | {"instantaneous": {"pickup_a": 4.5}}) for n in (1, 2, 4)]
-    text = text_of(report(tmp_path, make_run(*shots, settings=settings)))
+    text = html_text(report(tmp_path, make_run(*shots, settings=settings)))
     assert "Settings for this shot instantaneous.pickup_a 4.5 Record" in text
     assert "1–2, 4 instantaneous.pickup_a 4.5" in text
 
