@@ -5,28 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hil import BadInput, RelaySettings
-from hil.bench import model_relay
-from hil.inputs.assignments import merged, nested
+from hil import BadInput
 from tests.support import failures, measurements, run_quickly, written
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SHORT = {"repeats": 1, "currents_a": "6", "inceptions_deg": "0"}
-
-
-@pytest.fixture
-def misbehave(monkeypatch):
-    """Makes the relay work to other settings than the ones it was given."""
-
-    def patch(changes):
-        model = model_relay.RelayModel
-
-        def wrong(settings, *more):
-            return model(RelaySettings(**merged(settings.model_dump(), nested(changes))), *more)
-
-        monkeypatch.setattr(model_relay, "RelayModel", wrong)
-
-    return patch
 
 
 @pytest.mark.parametrize("frequency_hz", [50, 60])
@@ -70,8 +53,8 @@ def test_acceptance_fails_without_compensation_and_only_under_saturation(tmp_pat
         ("single-shot", {"instantaneous.delay_s": 0.03}, ("single-shot", "operate_time_ms")),
     ],
 )
-def test_a_faulty_relay_fails(tmp_path, misbehave, procedure, changes, failure):
-    misbehave(changes)
+def test_a_faulty_relay_fails(tmp_path, works_to, procedure, changes, failure):
+    works_to(changes)
     results = run_quickly(procedure, tmp_path, {"repeats": 1} if procedure == "pickup" else {})
     assert results.verdict == "fail"
     assert any(section.startswith(failure[0]) and name == failure[1] for section, name in failures(results))
@@ -141,8 +124,8 @@ def test_acceptance_takes_lower_multiples_for_a_high_pickup(tmp_path):
 
 
 @pytest.mark.parametrize(("works", "verdict"), [(True, "pass"), (False, "fail")])
-def test_saturation_faults_last_until_a_slow_trip_is_due(tmp_path, misbehave, works, verdict):
-    misbehave({"time_overcurrent.enabled": works})
+def test_saturation_faults_last_until_a_slow_trip_is_due(tmp_path, works_to, works, verdict):
+    works_to({"time_overcurrent.enabled": works})
     parameters = {"currents_a": 6, "inceptions_deg": 0, "burdens_ohm": 2.4, "instantaneous.enabled": False}
     assert run_quickly("ct-saturation", tmp_path, parameters).verdict == verdict
 
@@ -158,8 +141,8 @@ def test_a_ct_that_the_case_would_override_is_refused(tmp_path):
         run_quickly("single-shot", tmp_path, parameters)
 
 
-def test_a_definite_time_element_is_held_below_pickup_for_longer_than_its_delay(tmp_path, misbehave):
-    misbehave({"time_overcurrent.pickup_a": 0.8})
+def test_a_definite_time_element_is_held_below_pickup_for_longer_than_its_delay(tmp_path, works_to):
+    works_to({"time_overcurrent.pickup_a": 0.8})
     parameters = {"curves": "definite", "time_overcurrent.delay_s": 0.5, "multiples": 2, "multiples_50": 2}
     results = run_quickly("overcurrent-timing", tmp_path, parameters)
     assert ("Timing, 51, definite", "false_trips") in failures(results)

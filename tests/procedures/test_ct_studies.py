@@ -2,30 +2,13 @@
 
 import pytest
 
-from hil import BadInput, RelaySettings, Run, load_ct
-from hil.bench import model_relay
-from hil.inputs.assignments import merged, nested
+from hil import BadInput, Run, load_ct
 from procedures._adaptive_mho_table import TABLE
 from tests.support import failures, measurements, run_quickly
 
 ONE_RECLOSURE = {"positions_pct": "80", "inceptions_deg": "0", "method": "none"}
 ONE_ANGLE = {"inceptions_deg": "0", "method": "none"}
 FEW_FAULTS = {"internal": "2", "through": "5"}
-
-
-@pytest.fixture
-def works_to(monkeypatch):
-    """Gives the relay other settings than the stated ones."""
-    sound = model_relay.RelayModel
-
-    def patch(changes):
-        def build(stated, *more, **keys):
-            actual = merged(stated.model_dump(), nested(changes))
-            return sound(RelaySettings.model_validate(actual), *more, **keys)
-
-        monkeypatch.setattr(model_relay, "RelayModel", build)
-
-    return patch
 
 
 def value(results, name):

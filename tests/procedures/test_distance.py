@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 from hil import BadInput, Network, RelaySettings, load_ct
 from hil.bench import model_relay
-from hil.inputs.assignments import merged, nested
 from procedures._distance import Kind, Protected
 from procedures._reach import search_reach
 from tests.support import failures, measurements, run_quickly, written
@@ -21,22 +20,6 @@ UNDERSIZED = {"ct": "5P10 5VA 600/1", "burden_ohm": 10}
 SHORT_TIMING = {"sirs": 2, "kinds": "AG", "inceptions_deg": "0,90", "positions_pct": "50,125"}
 # The preset `radial` through 600/1 and 1200/1: 80 % of (2·Z1 + Z0)/3 = 2.917 + j16.67 Ω, halved.
 RADIAL_LOOP_OHM = 6.768
-
-
-@pytest.fixture
-def misbehave(monkeypatch):
-    """Makes the relay work to other distance settings than the ones it was given."""
-
-    def patch(reach=1.0, **changes):
-        model = model_relay.RelayModel
-
-        def wrong(given, *more):
-            keys = {"zone1.reach_ohm": reach * given.distance.zone1.reach_ohm} | changes
-            return model(RelaySettings(**merged(given.model_dump(), {"distance": nested(keys)})), *more)
-
-        monkeypatch.setattr(model_relay, "RelayModel", wrong)
-
-    return patch
 
 
 def failed(results):
@@ -98,8 +81,8 @@ def test_an_undersized_ct_fails_without_compensation_and_passes_with_it(tmp_path
 
 
 @pytest.mark.parametrize("reach", [0.92, 1.08])
-def test_a_wrong_reach_is_measured_and_not_blamed_on_the_ct(tmp_path, misbehave, reach):
-    misbehave(reach)
+def test_a_wrong_reach_is_measured_and_not_blamed_on_the_ct(tmp_path, works_to, reach):
+    works_to(reach=reach)
     results = run_quickly("distance-reach", tmp_path, ONE_LOOP)
     assert failed(results) == {"ideal_reach_pct", "ideal_furthest_trip_pct"}
     assert values(results, "ideal_reach_pct")[0] == pytest.approx(100 * reach, abs=1.5)
@@ -117,14 +100,15 @@ def test_a_wrong_reach_is_measured_and_not_blamed_on_the_ct(tmp_path, misbehave,
         ("distance-characteristic", {"loops": "BC", "rays_deg": 0}, {"reach": 2}, "boundary_error_pct"),
     ],
 )
-def test_a_wrongly_set_relay_fails(tmp_path, misbehave, procedure, parameters, changes, failure):
-    misbehave(**changes)
+def test_a_wrongly_set_relay_fails(tmp_path, works_to, procedure, parameters, changes, failure):
+    keys = {f"distance.{key}": value for key, value in changes.items() if key != "reach"}
+    works_to(keys, reach=changes.get("reach", 1.0))
     assert failure in failed(run_quickly(procedure, tmp_path, parameters))
 
 
 @pytest.mark.parametrize(("reach", "failure"), [(0.92, "missed_trips"), (1.08, "false_trips")])
-def test_acceptance_fails_a_wrong_reach(tmp_path, misbehave, reach, failure):
-    misbehave(reach)
+def test_acceptance_fails_a_wrong_reach(tmp_path, works_to, reach, failure):
+    works_to(reach=reach)
     parameters = {"repeats": 1, "currents_a": 6, "inceptions_deg": 0, "multiples": 10, "multiples_50": 2}
     assert failures(run_quickly("acceptance", tmp_path, parameters)) == {("Distance, zone 1", failure)}
 
