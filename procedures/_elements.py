@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import statistics
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,11 @@ from hil import RelaySettings, Result, Run, Shot, State, States
 
 PREFAULT_S = 0.03
 OVERRUN_S = 0.05
+
+
+def deviation(values: Sequence[float]) -> float | None:
+    """The sample's standard deviation, as in the report's own statistics."""
+    return statistics.stdev(values) if len(values) > 1 else None
 
 
 def only_51(run: Run, **changes: Any) -> RelaySettings:

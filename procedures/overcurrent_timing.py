@@ -18,7 +18,7 @@ from hil import (
     States,
     retained_progress,
 )
-from procedures._elements import OVERRUN_S, PREFAULT_S, only_50, only_51, pulse
+from procedures._elements import OVERRUN_S, PREFAULT_S, deviation, only_50, only_51, pulse
 
 Multiple = Annotated[float, Param("Times pickup", ge=1.1, le=100)]
 Angle = Annotated[float, Param("Degrees", ge=-360, le=360)]
@@ -189,7 +189,7 @@ def _statistics(run: Run, points: list[_Point]) -> None:
     for current_a in dict.fromkeys(point.current_a for point in points):
         fired = [point.time_ms for point in points if point.current_a == current_a]
         times = [time_ms for time_ms in fired if time_ms is not None]
-        figures = (min, statistics.median, statistics.mean, max, statistics.pstdev)
+        figures = (min, statistics.median, statistics.mean, max, deviation)
         rows.append(
             (current_a, len(fired), len(fired) - len(times), *(f(times) if times else None for f in figures))
         )

@@ -4,7 +4,16 @@ import statistics
 from typing import Annotated
 
 from hil import Param, RelaySettings, Run, Shot, State, States
-from procedures._elements import PREFAULT_S, only_50, only_51, pulse, pulse_for_50_s, skip, trip_threshold
+from procedures._elements import (
+    PREFAULT_S,
+    deviation,
+    only_50,
+    only_51,
+    pulse,
+    pulse_for_50_s,
+    skip,
+    trip_threshold,
+)
 
 STEPS_PER_ACCURACY = 10
 
@@ -34,7 +43,7 @@ def _ramps(run: Run, repeats: int) -> None:
         return skip(run, "pickup_a", "Element 50 would work the start contact too.")
     found = [_ramp(run, settings, f"Ramp {n + 1}", 180 * n / repeats) for n in range(repeats)]
     rows = [
-        (name, len(values), min(values), statistics.median(values), max(values), statistics.pstdev(values))
+        (name, len(values), min(values), statistics.median(values), max(values), deviation(values))
         for name, column in zip(("Pickup (A)", "Dropout (A)"), zip(*found, strict=True), strict=True)
         if (values := [value for value in column if value is not None])
     ]

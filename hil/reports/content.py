@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 from hil.errors import BadInput
 from hil.reports import tables
@@ -63,7 +64,7 @@ class Test:
     common_stimulus: Mapping[str, str]
 
     def own_stimulus(self, shot: ShotResults) -> dict[str, str]:
-        return _without(_stimulus(shot), self.common_stimulus)
+        return _without(_brief(shot.stimulus), self.common_stimulus)
 
 
 @dataclass(frozen=True)
@@ -283,17 +284,17 @@ def _first_notes(notes: Sequence[str]) -> list[str]:
 
 
 def _common_stimulus(shots: Sequence[ShotResults]) -> dict[str, str]:
-    stimulated = [shot for shot in shots if shot.stimulus]
-    common = flatten(stimulated[0].stimulus) if len(stimulated) > 1 else {}
-    for shot in stimulated[1:]:
-        own = flatten(shot.stimulus)
-        common = {key: value for key, value in common.items() if own.get(key) == value}
-    return {key: one_line(value, _MAX_VALUE) for key, value in common.items()}
+    stimuli = [shot.stimulus for shot in shots if shot.stimulus]
+    if len(stimuli) < 2:
+        return {}
+    return _brief(
+        {key: value for key, value in stimuli[0].items() if all(s.get(key) == value for s in stimuli)}
+    )
 
 
-def _stimulus(shot: ShotResults) -> dict[str, str]:
-    """A ramp has hundreds of steps, which results.csv gives in full."""
-    return {key: one_line(value, _MAX_VALUE) for key, value in flatten(shot.stimulus).items()}
+def _brief(stimulus: Mapping[str, Any]) -> dict[str, str]:
+    """results.csv gives a long list of steps in full."""
+    return {key: one_line(value, _MAX_VALUE) for key, value in flatten(stimulus).items()}
 
 
 def _rows(shot: ShotResults) -> int:

@@ -104,7 +104,7 @@ def statistics(shots: Iterable[ShotResults]) -> list[Grid]:
         "Std dev",
         "Margin",
         "Largest U",
-        "Not passed",
+        "Flagged",
     )
     note = (
         "n counts the values that were taken. The standard deviation is the sample's, over shots whose "

@@ -20,7 +20,7 @@ RESULTS = "results.json"
 REPORT = "report.html"
 SHOTS = "shots"
 CASES = "cases"
-_OURS = (JOURNAL, RESULTS, REPORT, SHOTS, "junit.xml")
+_OURS = (JOURNAL, RESULTS, REPORT, SHOTS, "junit.xml", "report.pdf", "results.csv", "manifest.sha256")
 
 
 def default_folder(procedure: str, parent: Path = Path("runs")) -> Path:

@@ -6,7 +6,8 @@
 #let stamp-colour = colour(report.tone)
 
 #set document(title: report.title, date: none)
-#set text(font: "DejaVu Sans", size: 8pt, fill: ink, hyphenate: false, ligatures: false)
+#let fonts = ("DejaVu Sans", "Microsoft YaHei", "Malgun Gothic", "Nirmala UI", "Noto Sans CJK SC", "PingFang SC")
+#set text(font: fonts, size: 8pt, fill: ink, hyphenate: false, ligatures: false)
 #set par(leading: 0.55em, spacing: 0.9em)
 #set page(
   paper: "a4",
