@@ -58,7 +58,9 @@ class ShotExtended(Stored):
 class RecordKept(Stored):
     kind: Literal["record"] = "record"
     number: int
-    fields: dict[Literal["record", "stream_record", "stream_start_s"], str | float | None]
+    record: str
+    stream_record: str | None = None
+    stream_start_s: float | None = None
 
 
 class RunResumed(Stored):
@@ -128,7 +130,7 @@ class Ledger:
                     }
                 )
             case RecordKept():
-                update = {str(key): value for key, value in entry.fields.items()}
+                update = entry.model_dump(exclude={"kind", "number"})
                 self.shots[entry.number - 1] = self.shots[entry.number - 1].model_copy(update=update)
             case RunResumed():
                 self._resumed.append(entry.time)

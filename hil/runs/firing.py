@@ -92,15 +92,15 @@ class Firing:
             return
         with self._ending_run():
             if stored := self.recorder.upcoming:
-                fields = stored.fields if isinstance(stored, RecordKept) else {}
-                self.record(RecordKept(number=number, fields=fields))
+                kept = stored if isinstance(stored, RecordKept) else RecordKept(number=number, record="")
+                self.record(kept.model_copy(update={"number": number}))
                 return
             again, ledger = self._fire(replace(order, with_record=True), None), self.recorder.ledger
             if again.results.contacts != ledger.shots[number - 1].contacts:
                 raise BenchFault(f"shot '{order.label}' did not give the same again, for its record")
             self.save(again.files)
             fields = again.results.model_dump(include={"record", "stream_record", "stream_start_s"})
-            self.record(RecordKept(number=number, fields=fields))
+            self.record(RecordKept(number=number, **fields))
 
     def keep_records_of_failures(self) -> None:
         shots = self.recorder.ledger.shots

@@ -156,7 +156,7 @@ class Workers:
         except ImportError:
             raise BadInput("--cluster: needs Dask, so install hil with its extra, as hil[cluster]") from None
         try:
-            self._client = Client(address, timeout=_CONNECT_S, set_as_default=False)  # type: ignore[no-untyped-call]
+            self._client = Client(address, timeout=_CONNECT_S, set_as_default=False)
             self._client.wait_for_workers(1, timeout=_CONNECT_S)
             self._count = sum(self._client.nthreads().values())
         except Exception as error:

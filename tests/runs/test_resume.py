@@ -72,9 +72,9 @@ def test_a_run_can_be_stopped_and_resumed_more_than_once(unbroken, tmp_path):
 
 
 def test_a_finished_run_keeps_its_verdict_and_nothing_is_fired(tmp_path):
-    assert run_quickly(FILE, tmp_path, {"instantaneous.delay_s": 0.025}).verdict == "fail"
+    assert run_quickly(FILE, tmp_path, {"within_ms": 1}).verdict == "fail"
     journal, events = (tmp_path / JOURNAL).read_bytes(), []
-    again = run_quickly(FILE, tmp_path, {"instantaneous.delay_s": 0.025}, resume=True, listener=events.append)
+    again = run_quickly(FILE, tmp_path, {"within_ms": 1}, resume=True, listener=events.append)
     assert again.verdict == "fail"
     assert (events, (tmp_path / JOURNAL).read_bytes()) == ([], journal)
 

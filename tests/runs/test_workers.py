@@ -15,7 +15,9 @@ MANY = {"shots": 60}
 
 
 def alone(tmp_path, parameters=None, procedure=FILE, **more):
-    return contents(run_quickly(procedure, tmp_path / "alone", parameters, **more), tmp_path / "alone")
+    results = run_quickly(procedure, tmp_path / "alone", parameters, **more)
+    assert results.verdict == "pass"
+    return contents(results, tmp_path / "alone")
 
 
 def after_shot(number, action):
@@ -24,7 +26,7 @@ def after_shot(number, action):
 
 def test_only_the_records_asked_for_and_those_of_failures_are_kept(tmp_path):
     source = FILE.read_text("utf-8").replace(
-        "result.expect_trip(40)", "result.expect_trip(40 if result is not results[3] else 1)"
+        "result.expect_trip(within_ms)", "result.expect_trip(40 if result is not results[3] else 1)"
     )
     results = run_quickly(written(tmp_path, "p.py", source), tmp_path / "run")
     assert [shot.number for shot in results.shots if shot.record] == [1, 2, 3, 4, 5, 7, 9]
@@ -132,7 +134,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_run(tmp_path, cluster):
 
     address = cluster.scheduler_address
     results = run_quickly(FILE, tmp_path / "run", MANY, cluster=address, listener=after_shot(5, kill))
-    assert killed
+    assert killed, results.reason
     assert contents(results, tmp_path / "run") == alone(tmp_path, MANY)
 
 
@@ -143,6 +145,7 @@ def test_a_cluster_that_goes_away_aborts_the_run(tmp_path, cluster):
         FILE, tmp_path / "run", MANY, cluster=address, listener=after_shot(5, cluster.close)
     )
     assert results.verdict == "aborted"
+    assert len(results.shots) >= 5
     with pytest.raises(BadInput, match="no scheduler"):
         run_quickly(FILE, tmp_path / "other", cluster=address)
     assert not (tmp_path / "other").exists()
