@@ -34,11 +34,12 @@ from hil.reports.compare_rules import (
     same_noise,
 )
 from hil.reports.outcome import FAILING, run_outcome, shot_verdict
-from hil.results.model import RunResults
+from hil.results.model import RunResults, ShotResults
 from hil.results.wording import NOTHING, format_limits
 
 # These are recorded only when they fail, so a run without them is the better one.
 _FAULTS = ("relay_faults", "trips_before_inception", "missed_second_trips")
+_COMPENSATOR = ("method", "weights", "max_load_a", "max_fault_a")
 
 
 def compare_runs(a: RunResults, b: RunResults, tolerances: Tolerances) -> Comparison:
@@ -55,7 +56,21 @@ def compare_runs(a: RunResults, b: RunResults, tolerances: Tolerances) -> Compar
     found: list[Match] = []
     searches = []
     sections = shots_by_section(a, b)
-    for title, pairs in sections.items():
+    common = [(x, y) for pairs in sections.values() for x, y in pairs if x and y]
+    stimuli = {
+        y.number: other for x, y in common if (other := next(differences(x.stimulus, y.stimulus), None))
+    }
+    same_inputs = _same_inputs(a, b)
+    # Where both runs opened with the very same test, only the relay's answers can have led them apart.
+    opening = [y.number for _, y in common if y.section == b.shots[0].section]
+    is_steered = same_test and same_inputs and opening and stimuli.keys().isdisjoint(opening)
+    steered = set(stimuli) if is_steered else set()
+    common = [(x, y) for x, y in common if y.number not in steered]
+    for title, all_pairs in sections.items():
+        pairs = [(x, y) for x, y in all_pairs if not (y and y.number in steered)]
+        if len(pairs) < len(all_pairs):
+            searches.append(title)
+            changes += _steered_changes([(x, y) for x, y in all_pairs if x and y and y.number in steered])
         forked = same_plan and is_forked_search(pairs, same_code)
         if forked or (same_plan and noisy and is_threshold_search(pairs)):
             searches += [title] * forked
@@ -69,7 +84,6 @@ def compare_runs(a: RunResults, b: RunResults, tolerances: Tolerances) -> Compar
                 own += of_shot
         found += (match for match in own if match.a and match.b)
 
-    common = [(x, y) for pairs in sections.values() for x, y in pairs if x and y]
     broke_down = any(each.name == "relay_faults" for shot in b.shots[-1:] for each in shot.measurements)
     if not common and b.verdict != "aborted" and not broke_down:
         raise BadInput(
@@ -77,9 +91,9 @@ def compare_runs(a: RunResults, b: RunResults, tolerances: Tolerances) -> Compar
             f"B is '{b.procedure}' with {len(b.shots)}. Shots are matched by section and label"
         )
     for x, y in common:
-        if other := next(differences(x.stimulus, y.stimulus), None):
-            # In one and the same test, only the relay's settings or its answers can have shaped a stimulus.
-            effect: Effect = "changed" if same_test else "worse"
+        if other := stimuli.get(y.number):
+            # A test rightly follows the relay's settings and CT. For any other cause, it is another test.
+            effect: Effect = "changed" if same_test and not same_inputs else "worse"
             finding = f"another stimulus ({other[0]}: {_text(other[1]):.40} to {_text(other[2]):.40})"
             changes.append(Change(Match(x, y, None, None), effect, finding))
     return Comparison(
@@ -122,6 +136,14 @@ def _step_changes(match: Match, tolerances: Tolerances, noisy: bool) -> Iterator
             yield replace(change, effect="changed", finding=f"{change.finding}, in a step of a search")
         else:
             yield change
+
+
+def _steered_changes(pairs: Sequence[tuple[ShotResults, ShotResults]]) -> Iterator[Change]:
+    """A search for the worst case tries other faults in each run, so only what it finds can be compared."""
+    in_a, in_b = ([pair[side] for pair in pairs if shot_verdict(pair[side]) in FAILING] for side in (0, 1))
+    if len(in_b) > len(in_a):
+        finding = f"fails in a search that found {counted(len(in_b), 'failure')}, against {len(in_a)} in A"
+        yield from (Change(Match(None, shot, None, None), "worse", finding) for shot in in_b)
 
 
 def _shot_changes(pair: ShotPair, own: Sequence[Match], tolerances: Tolerances) -> Iterator[Change]:
@@ -197,6 +219,12 @@ def _notices(a: RunResults, b: RunResults, found: Sequence[Match], searches: Seq
 def _parameters(run: RunResults) -> dict[str, Any]:
     """The CT is stored only where it was given."""
     return {"ct": None} | run.parameters
+
+
+def _same_inputs(a: RunResults, b: RunResults) -> bool:
+    """The CT, the files, the declared accuracy and the settings of the protection elements."""
+    inputs = [{"ct": run.ct, "files": run.file_hashes, **run.accuracy, **run.settings} for run in (a, b)]
+    return all(key in _COMPENSATOR for key, _, _ in differences(inputs[0], inputs[1]))
 
 
 def _conditions(run: RunResults) -> dict[str, Any]:

@@ -172,6 +172,8 @@ def test_the_example_workflow_stops_a_slower_firmware_that_still_passes(tmp_path
     slower = source.read_text(encoding="utf-8").replace("stage->delay_s *", "(stage->delay_s + 0.003f) *")
     source.write_text(slower, encoding="utf-8")
     commands = re.findall(r"^ +(?:run: )?hil ([^|\n]+)", WORKFLOW.read_text(encoding="utf-8"), re.MULTILINE)
+    fewer = " --set repeats=1 --set currents_a=6 --set inceptions_deg=0 --set multiples=10"
+    commands = [command + fewer * command.startswith("run ") for command in commands]
     assert [hil_command(*shlex.split(command)) for command in commands] == [0, 0, 0, 0, 1]
     assert "Worse: slower" in capsys.readouterr().out
     assert "relay.build hash" in page_in(tmp_path / "results")

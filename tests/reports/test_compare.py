@@ -147,6 +147,20 @@ def test_an_easier_fault_under_the_same_label_is_not_taken_for_the_same_test():
     assert not regressed(a, run(timed("x", stimulus={"fault": {"current_a": 10.0, "new": 1}}), seed=1))
 
 
+def test_a_search_for_the_worst_case_is_judged_by_the_failures_that_it_finds():
+    def campaign(current_a, time_ms, **more):
+        found = timed("Search 1", time_ms, section="Search", stimulus={"current_a": current_a})
+        return run(timed("Draw 1"), found, **more)
+
+    assert not regressed(campaign(5.0, 10), campaign(4.0, 15))
+    other_draws = (run(timed("Draw 1"), timed("Draw 2", stimulus={"current_a": each})) for each in (5.0, 4.0))
+    assert regressed(*other_draws)
+    assert findings(campaign(5.0, 10), campaign(4.0, None)) == [
+        ("worse", "Search 1", "fails in a search that found 1 failure, against 0 in A")
+    ]
+    assert regressed(campaign(5.0, 10, settings={"pickup_a": 3}), campaign(4.0, 15, settings={"pickup_a": 2}))
+
+
 def bisection(pickup_a, **more):
     low, high, shots = 2.8, 3.2, []
     for step in range(7):
