@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import codecs
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from itertools import count
@@ -47,12 +48,12 @@ def publish(results: RunResults, folder: Path, *, seal: bool = True) -> list[str
         for name in found:
             _set_aside(folder / name)
         sealed = seal or (folder / MANIFEST).exists()
-        _replace(folder / RESULTS, results.model_dump_json(indent=1).encode("utf-8"))
+        _replace(folder / RESULTS, _as_json(results))
         try:
             write_reports(results, folder, notices(results, sealed=sealed))
         finally:
             if sealed and not altered:
-                _replace(folder / MANIFEST, manifest_of(folder))
+                _replace(folder / MANIFEST, [manifest_of(folder)])
     except OSError as error:
         raise BenchFault(f"{folder}: cannot write the reports: {error.strerror}") from None
     return altered
@@ -65,12 +66,12 @@ def write_reports(
     from hil.reports import content, junit, page, pdf, spreadsheet
 
     gathered = cache(lambda: content.gather(results, folder, warnings))
-    renderers: dict[str, Callable[[], bytes]] = {
-        JUNIT: lambda: junit.render_junit(results, warnings).encode("utf-8"),
+    renderers: dict[str, Callable[[], Iterable[bytes]]] = {
+        JUNIT: lambda: [junit.render_junit(results, warnings).encode("utf-8")],
         # Without the byte order mark, Excel reads UTF-8 in the local code page.
-        CSV: lambda: spreadsheet.render_csv(results, warnings).encode("utf-8-sig"),
-        REPORT: lambda: page.render_page(gathered()).encode("utf-8"),
-        PDF: lambda: pdf.render_pdf(gathered()),
+        CSV: lambda: codecs.iterencode(spreadsheet.render_csv(results, warnings), "utf-8-sig"),
+        REPORT: lambda: [page.render_page(gathered()).encode("utf-8")],
+        PDF: lambda: [pdf.render_pdf(gathered())],
     }
     problems = []
     for name, render in renderers.items():
@@ -88,18 +89,27 @@ def write_reports(
         )
 
 
+def _as_json(results: RunResults) -> Iterator[bytes]:
+    """Shot by shot: in one piece, a campaign's would take as much memory again as the run."""
+    header = results.model_dump_json(indent=1, exclude={"shots"}).removesuffix("\n}")
+    yield f'{header},\n "shots": ['.encode()
+    for index, shot in enumerate(results.shots):
+        yield f"{',' if index else ''}\n{shot.model_dump_json(indent=1)}".encode()
+    yield b"]\n}\n"
+
+
 def _set_aside(path: Path) -> None:
     """The change may be someone's work, such as a PDF that was signed in place."""
     names = (f"{path.stem}.altered{f'-{n}' if n > 1 else ''}{path.suffix}" for n in count(1))
     path.rename(next(free for name in names if not (free := path.with_name(name)).exists()))
 
 
-def _replace(path: Path, content: bytes) -> None:
+def _replace(path: Path, chunks: Iterable[bytes]) -> None:
     """A failure stays an OSError: after a run, it is no bad input."""
     partial = path.with_name(f"{path.name}.partial")
     try:
         with partial.open("wb") as file:
-            file.write(content)
+            file.writelines(chunks)
             file.flush()
             os.fsync(file.fileno())
         replace_file(partial, path)

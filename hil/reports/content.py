@@ -37,6 +37,8 @@ MAX_PLANES = 12
 MAX_TESTS = 200
 MAX_NOTES = 100
 _MAX_VALUE = 120
+# A run this large has used much memory already, so it gets a shorter selection to typeset.
+_CAMPAIGN_SHOTS = 2000
 
 READING = (
     "A figure after ± is the expanded uncertainty U, in the unit of its value; the guard band is U wide. "
@@ -185,6 +187,7 @@ class Content:
         shots = [shot for shot in self.ranked if shot.number in shown]
         if sum(map(_rows, shots)) > max_rows:
             notable, shots = [s for s in shots if s.record or shot_verdict(s) in (*FAILING, "marginal")], []
+            max_rows //= 3 if len(self.ranked) > _CAMPAIGN_SHOTS else 1
             for shot in notable:
                 max_rows -= _rows(shot)
                 if max_rows >= 0 or shot.number in self.plots:

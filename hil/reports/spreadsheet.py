@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from hil.reports.identity import Notice, device, report_id
 from hil.reports.outcome import error, run_outcome, shot_verdict
@@ -20,18 +20,22 @@ _MEASUREMENT = ("measurement", "value", "unit", "expected", "error", "low", "hig
 _COLUMNS = (*_RUN, "warnings", *_SHOT, *_MEASUREMENT, "note", "stimulus")
 
 
-def render_csv(results: RunResults, notices: Sequence[Notice] = ()) -> str:
+def render_csv(results: RunResults, notices: Sequence[Notice] = ()) -> Iterator[str]:
     verdict, reason = run_outcome(results)
     stated = results.particulars
     run: _Cells = [report_id(results), results.procedure, results.started, stated.operator, stated.site]
     run += [device(results)["Serial"], verdict, str(results.simulated).lower()]
     run = _as_text([*run, "; ".join(notice.stamp for notice in notices)])
-    output = io.StringIO()
-    writer = csv.writer(output)
-    writer.writerow(_COLUMNS)
-    writer.writerows(run + _as_text(row) for shot in results.shots for row in _rows(shot))
+    yield _lines([list(_COLUMNS)])
+    for shot in results.shots:
+        yield _lines(run + _as_text(row) for row in _rows(shot))
     if not results.shots:
-        writer.writerow(run + _as_text([*[None] * len(_SHOT + _MEASUREMENT), reason, None]))
+        yield _lines([run + _as_text([*[None] * len(_SHOT + _MEASUREMENT), reason, None])])
+
+
+def _lines(rows: Iterable[_Cells]) -> str:
+    output = io.StringIO()
+    csv.writer(output).writerows(rows)
     return printable(output.getvalue())
 
 

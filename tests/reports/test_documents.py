@@ -32,7 +32,7 @@ def pdf_pages(folder):
 
 
 def csv_rows(text):
-    return list(csv.DictReader(io.StringIO(text, newline="")))
+    return list(csv.DictReader(io.StringIO("".join(text), newline="")))
 
 
 def documents(run, folder):
@@ -190,8 +190,8 @@ def test_a_finding_says_when_it_lies_within_its_uncertainty(value, verdict, rema
 
 
 def test_a_large_run_lists_failures_and_kept_records_and_counts_the_rest(tmp_path, monkeypatch, real_pdf):
-    monkeypatch.setattr(page, "MAX_ROWS", 10)
-    monkeypatch.setattr(pdf, "MAX_ROWS", 10)
+    monkeypatch.setattr(page, "MAX_ROWS", 30)
+    monkeypatch.setattr(pdf, "MAX_ROWS", 30)
     shots = [make_shot(n, record=None) for n in range(1, 29)] + [
         make_shot(29),
         make_shot(30, "fail", record=None),

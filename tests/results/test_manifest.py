@@ -109,5 +109,5 @@ def test_a_report_that_fails_costs_no_other_file(folder, monkeypatch):
         with pytest.raises(BenchFault, match=r"report\.html"):
             publish(read_run(folder), folder)
     assert [name for name in DERIVED if not (folder / name).exists()] == ["report.html"]
-    assert results_json(folder)["verdict"] == "pass"
+    assert results_json(folder) == read_run(folder).model_dump(mode="json")
     assert hil_command("report", folder) == hil_command("verify", folder) == 0
