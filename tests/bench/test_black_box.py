@@ -63,6 +63,7 @@ def test_a_reset_command_that_fails_is_a_bench_fault(tmp_path):
         assert "exit status 7" in run(bench, tmp_path).reason
 
 
+@pytest.mark.slow
 def test_a_latch_is_reset_by_a_person_or_the_run_says_that_it_needs_one(tmp_path):
     with lab(tmp_path, LATCHING, '    latch_reset = "prompt"') as bench:
         assert "needs a person" in run(bench, tmp_path).reason
@@ -94,6 +95,7 @@ def test_its_reset_time_is_waited_for(tmp_path, monkeypatch):
     assert max(waits) == pytest.approx(100, abs=5)
 
 
+@pytest.mark.slow
 def test_its_reset_time_is_waited_for_from_one_run_to_the_next(tmp_path, monkeypatch):
     waits = []
     monkeypatch.setattr("hil.bench.stop.StopSwitch.wait", lambda _, seconds: waits.append(seconds))

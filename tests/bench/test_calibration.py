@@ -61,6 +61,7 @@ def test_it_measures_what_the_twin_was_given(gain_pct, offset_a, delay_us, bandw
     assert (u3.delay_us, u3.bandwidth_hz) == (0, None)
 
 
+@pytest.mark.slow
 def test_gain_error_and_skew_are_a_bench_fault_until_calibrated(tmp_path):
     file = bench_file(tmp_path, SKEWED)
     before = run_quickly("acceptance", tmp_path / "before", bench=file)
@@ -111,9 +112,9 @@ def test_calibration_keeps_to_safe_levels():
     ("fault", "cause"),
     [
         ("channels.u3_v.twin.open = true", "open"),
-        ("channels.i2_a.twin.inverted = true", "inverted"),
-        ("amplifiers.main.twin.gain_error_pct = 30", "wrong scale"),
-        ("amplifiers.main.twin.delay_us = 3000", "µs late"),
+        pytest.param("channels.i2_a.twin.inverted = true", "inverted", marks=pytest.mark.slow),
+        pytest.param("amplifiers.main.twin.gain_error_pct = 30", "wrong scale", marks=pytest.mark.slow),
+        pytest.param("amplifiers.main.twin.delay_us = 3000", "µs late", marks=pytest.mark.slow),
     ],
 )
 def test_a_failed_calibration_leaves_the_earlier_one(tmp_path, capsys, fault, cause):

@@ -82,7 +82,11 @@ def injecting(bench, folder):
 
 
 @posix_only
-@pytest.mark.parametrize("signals", [[signal.SIGINT] * 2, [signal.SIGTERM]], ids=["Ctrl-C twice", "SIGTERM"])
+@pytest.mark.parametrize(
+    "signals",
+    [[signal.SIGINT] * 2, pytest.param([signal.SIGTERM], marks=pytest.mark.slow)],
+    ids=["Ctrl-C twice", "SIGTERM"],
+)
 def test_a_signal_makes_safe_and_saves_the_run(bench, tmp_path, signals):
     with injecting(bench, tmp_path) as process:
         for number in signals:

@@ -101,6 +101,7 @@ def other_elf():
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_board_that_still_runs_the_old_build_is_caught(elf, other_elf, tool, board_port, tmp_path, capsys):
     (tmp_path / "flash.elf").write_bytes(other_elf.read_bytes())
     tool("pyocd", "true")

@@ -54,6 +54,7 @@ def until_idle(qtbot, window):
     qtbot.waitUntil(lambda: not window.engine.busy, timeout=WAIT_MS)
 
 
+@pytest.mark.slow
 def test_stop_in_mid_shot_on_loopback(qtbot, opened, tmp_path):
     window, blocks = opened("loopback"), []
     window.engine.happened.connect(lambda event: isinstance(event, LiveBlock) and blocks.append(event))
@@ -67,7 +68,10 @@ def test_stop_in_mid_shot_on_loopback(qtbot, opened, tmp_path):
     assert "stopped by the operator" in read_run(window.engine.folder).reason
 
 
-@pytest.mark.parametrize("how", ["escape", "close", "unplug"])
+@pytest.mark.parametrize(
+    "how",
+    ["escape", pytest.param("close", marks=pytest.mark.slow), pytest.param("unplug", marks=pytest.mark.slow)],
+)
 def test_a_physical_bench_is_armed_by_hand_and_left_safe(qtbot, opened, tmp_path, how):
     with lab(tmp_path) as bench:
         window = opened(bench.path)

@@ -72,6 +72,7 @@ def test_a_reader_that_stalls_is_told_of_the_underflow_and_gets_zero(ni_stand_in
     assert ni_stand_in.twin.outputs_v[0] == 0
 
 
+@pytest.mark.slow
 def test_the_next_process_cleans_up_after_a_killed_one(ni_stand_in, wires):
     script = f"""
 import os, numpy
@@ -134,7 +135,10 @@ def survive(kind, stride):
         index += stride
 
 
-@pytest.mark.parametrize("kind", ["error", "timeout", "disconnect", "late"])
+@pytest.mark.parametrize(
+    "kind",
+    ["error", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("timeout", "disconnect", "late"))],
+)
 @pytest.mark.parametrize("stride", [59, pytest.param(1, marks=pytest.mark.slow)])
 def test_after_any_failed_call_it_reaches_zero_and_can_be_used_again(kind, stride):
     assert survive(kind, stride) > 60

@@ -35,6 +35,7 @@ def assert_matches_ngspice(folder, network, fault, opens_s=None):
 @pytest.mark.parametrize(
     ("kind", "location"), list(zip(KINDS, [0.3, -0.2, 1.3, 0.8, 1.9, 0.0, -0.5, 1.0, 0.6, 0.1], strict=True))
 )
+@pytest.mark.slow
 def test_each_kind_matches_ngspice(tmp_path, kind, location):
     fault = LineFault(kind=kind, location=location, resistance_ohm=3, inception_deg=20, duration_s=0.06)
     assert_matches_ngspice(tmp_path, UNEVEN, fault)

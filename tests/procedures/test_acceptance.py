@@ -12,7 +12,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 SHORT = {"repeats": 1, "currents_a": "6", "inceptions_deg": "0"}
 
 
-@pytest.mark.parametrize("frequency_hz", [50, 60])
+@pytest.mark.parametrize("frequency_hz", [pytest.param(50, marks=pytest.mark.slow), 60])
 def test_acceptance_passes_with_tertiary(tmp_path, frequency_hz):
     results = run_quickly("acceptance", tmp_path, {"frequency_hz": frequency_hz})
     assert (results.verdict, failures(results)) == ("pass", set())
@@ -41,14 +41,24 @@ def test_acceptance_fails_without_compensation_and_only_under_saturation(tmp_pat
             {"time_overcurrent.time_multiplier": 0.107},
             ("Timing, 51", "operate_time_ms"),
         ),
-        ("overcurrent-timing", {"time_overcurrent.curve": "iec-very"}, ("Timing, 51", "operate_time_ms")),
+        pytest.param(
+            "overcurrent-timing",
+            {"time_overcurrent.curve": "iec-very"},
+            ("Timing, 51", "operate_time_ms"),
+            marks=pytest.mark.slow,
+        ),
         ("overcurrent-timing", {"instantaneous.pickup_a": 2.7}, ("Timing, 50", "false_trips")),
         (
             "overcurrent-timing",
             {"time_overcurrent.reset": "definite", "time_overcurrent.reset_s": 1},
             ("Timing, 51", "operate_time_ms"),
         ),
-        ("overcurrent-timing", {"time_overcurrent.pickup_a": 0.94}, ("Timing, 51", "false_starts")),
+        pytest.param(
+            "overcurrent-timing",
+            {"time_overcurrent.pickup_a": 0.94},
+            ("Timing, 51", "false_starts"),
+            marks=pytest.mark.slow,
+        ),
         # The delay against an ideal CT is blind to this one.
         ("single-shot", {"instantaneous.delay_s": 0.03}, ("single-shot", "operate_time_ms")),
     ],
