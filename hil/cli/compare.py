@@ -170,7 +170,7 @@ def _print_table(comparison: Comparison, code: int, warnings: list[str]) -> None
     if len(lines) > _MAX_CONDITIONS:
         lines[_MAX_CONDITIONS:] = ["More differences between the runs are on the page."]
     if left_out := len(comparison.changes) - table.row_count:
-        lines.insert(0, f"{left_out} more changes are not shown here; --json lists them all.")
+        lines.insert(0, f"Changes not shown here: {left_out}. --json lists them all.")
     for line in (*lines, *comparison.notices):
         console.print(plain(line), soft_wrap=True)
     for line in (*(f"ALTERED: {warning}" for warning in warnings), *comparison.problems):
