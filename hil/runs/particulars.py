@@ -44,7 +44,7 @@ def report_fields(arguments: Arguments, file: BenchFile, ct: CT) -> dict[str, An
         "ct": {
             "CT": ct.name,
             "Ratio": f"{ct.rated_primary_a:g}:{ct.rated_secondary_a:g}",
-            "Burden": f"{ct.burden_ohm:g} Ω" + (f", {1e3 * ct.burden_h:g} mH" if ct.burden_h else ""),
+            "Default burden": f"{ct.burden_ohm:g} Ω" + (f", {1e3 * ct.burden_h:g} mH" if ct.burden_h else ""),
         },
         "wiring": _wiring(file),
         "as_found": as_found,

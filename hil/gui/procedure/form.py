@@ -18,12 +18,13 @@ from hil.inputs.assignments import merged, nested
 from hil.inputs.validation import validated
 from hil.power.ct import load_ct, presets
 from hil.results.wording import title_of
-from hil.runs.parameters import Common, sort_arguments
+from hil.runs.parameters import Common, ReportDetails, sort_arguments
 from hil.runs.procedure import Procedure
 from relay_under_test.compensation.methods import METHODS
 from relay_under_test.settings import RelaySettings
 
 _COMMON = ("method", "frequency_hz", "ct", "seed")
+_REPORT = ("operator", "reviewer", "site", "ambient", "device_serial", "deviations")
 
 
 class Form(QWidget):
@@ -49,6 +50,8 @@ class Form(QWidget):
         if own:
             column.addWidget(self._group("Parameters", own))
         column.addWidget(self._group("Relay and CT", {key: shared[key] for key in _COMMON if key not in own}))
+        details = {key: ReportDetails.model_fields[key] for key in _REPORT if key not in own}
+        column.addWidget(self._group("For the report", details))
         column.addWidget(self.fold)
         column.addWidget(folded)
         column.addStretch()
