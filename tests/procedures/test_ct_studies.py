@@ -68,7 +68,10 @@ def test_adaptive_mho_fails_a_relay_that_reaches_too_far(tmp_path, works_to):
     assert failures(results) == {("AG faults", "operate_time_ms"), ("AG faults", "false_trips")}
 
 
-@pytest.mark.parametrize("restraint", ["half-sum", "sum", "max"])
+@pytest.mark.parametrize(
+    "restraint",
+    ["half-sum", pytest.param("sum", marks=pytest.mark.slow), pytest.param("max", marks=pytest.mark.slow)],
+)
 def test_differential_measures_its_settings(tmp_path, restraint):
     stated = {"restraint": restraint, "pickup_a": 0.4, "slope1_pct": 30, "slope2_pct": 60}
     results = run_quickly("differential", tmp_path, {"differential": stated, **FEW_FAULTS})

@@ -225,6 +225,7 @@ def test_what_the_firmware_lacks_is_refused(changes, setting):
         fire(bench_with({}, base="firmware"), shot)
 
 
+@pytest.mark.slow
 def test_the_shipped_firmware_passes_and_the_report_names_the_file(tmp_path):
     results = validate(tmp_path, build())
     assert (results.verdict, failures(results)) == ("pass", set())
