@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import zlib
 from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -44,7 +45,7 @@ def bench(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFacto
 
     option, node = request.config.getoption, request.node
     kept = option("--hil-out")
-    folder = Path(kept) / re.sub(r"[^\w.=-]+", "_", node.nodeid) if kept else tmp_path_factory.mktemp("hil")
+    folder = Path(kept) / _folder_name(node.nodeid) if kept else tmp_path_factory.mktemp("hil")
     about = {"procedure": node.name, "description": request.function.__doc__ or ""}
     stop = StopSwitch()
     try:
@@ -69,6 +70,12 @@ def bench(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFacto
     if broken or stop.pressed:
         code = pytest.ExitCode.USAGE_ERROR if isinstance(broken, BadInput) else pytest.ExitCode.INTERRUPTED
         pytest.exit(f"hil: {broken or 'stopped'}", returncode=code)
+
+
+def _folder_name(node_id: str) -> str:
+    """Short enough for Windows, whose paths end at 260 characters."""
+    name = re.sub(r"[^\w.=-]+", "_", node_id)
+    return name if len(name) <= 150 else f"{name[:140]}-{zlib.crc32(node_id.encode()):08x}"
 
 
 @pytest.hookimpl(wrapper=True)

@@ -16,6 +16,7 @@ from hil.bench import console_closing
 from hil.bench.stop import StopSwitch
 from hil.cli.spelling import spell_out_symbols
 from hil.errors import BadInput, Stopped
+from hil.runs.pytest_plugin import _folder_name
 from tests.support import results_json, written
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -99,6 +100,12 @@ def test_symbols_are_spelled_out_where_the_code_page_lacks_them(monkeypatch, enc
     spell_out_symbols()
     stream.write("Süd ≤ 2 Ω, 5 µs, 3 × 30° 相")
     assert stream.buffer.getvalue().decode(encoding) == shown
+
+
+def test_each_pytest_case_gets_a_short_legal_folder_of_its_own():
+    assert _folder_name("tests/test_a.py::test_b[2:1.]") == "tests_test_a.py_test_b_2_1._"
+    names = {_folder_name(f"test_a.py::test_b[{'long' * 80}{n}]") for n in range(2)}
+    assert [len(name) <= 150 for name in names] == [True, True]
 
 
 @pytest.fixture
