@@ -10,6 +10,7 @@ from itertools import product
 from typing import Literal
 
 from hil import CT, BadInput, Case, Fault, Run, Shot, Timing
+from procedures._remanence import hysteretic
 
 Duty = Literal["must-trip", "must-not-trip", "either"]
 Draw = Mapping[str, float]
@@ -75,6 +76,7 @@ class Faults:
             )
         usual = self._usual_ranges()
         self.ranges = {name: _range(name, given[name] or usual[name]) for name in TITLES}
+        self.ct = _holding(run.ct, self.ranges["remanence"])
         self.limited_by_bench = False
         if given["current_a"]:
             self._vet()
@@ -100,7 +102,7 @@ class Faults:
     def case(self, draw: Draw) -> Case:
         frequency_hz, size = self._run.settings.frequency_hz, draw["core_size"]
         if size not in self._cts:
-            self._cts[size] = self._run.ct.scaled(size)
+            self._cts[size] = self.ct.scaled(size)
         burden = cmath.rect(draw["burden_ohm"], math.radians(draw["burden_deg"]))
         burden_h = burden.imag / (math.tau * frequency_hz)
         fault = Fault(
@@ -115,7 +117,7 @@ class Faults:
     def _usual_ranges(self) -> dict[str, Sequence[float]]:
         ct, settings = self._run.ct, self._run.settings
         burden_ohm = math.hypot(ct.burden_ohm, math.tau * settings.frequency_hz * ct.burden_h)
-        held = min(_MOST_REMANENCE, ct.design.max_remanence) if ct.hysteretic else _MOST_REMANENCE
+        held = min(_MOST_REMANENCE, ct.design.max_remanence)
         return {
             "current_a": self._currents_to(max(10 * ct.rated_primary_a, 2 * self.dependable_from_a)),
             "tau_s": (0.01, 0.1),
@@ -124,7 +126,8 @@ class Faults:
             "burden_deg": (0.0, 60.0),
             # No other method claims to cope with remanence.
             "remanence": (-held, held) if settings.method == "tertiary-adaptive" else (0.0,),
-            "core_size": (0.7, 1.3),
+            # A relay that the bench cannot set knows one core, and one scale for its flux inputs.
+            "core_size": (0.7, 1.3) if self._run.can_set_relay else (1.0,),
         }
 
     def _currents_to(self, high_a: float) -> tuple[float, float]:
@@ -166,6 +169,14 @@ def _range(name: str, values: Sequence[float]) -> Range:
         given = ", ".join(f"{value:g}" for value in values)
         raise BadInput(f"{name}: give one value, or the lowest and then the highest; got {given}")
     return Range(name, values[0], values[-1])
+
+
+def _holding(ct: CT, remanence: Range) -> CT:
+    """Without hysteresis, remanence makes the current step at inception, which no amplifier can follow."""
+    most, held = max(abs(remanence.low), abs(remanence.high)), ct.design.max_remanence
+    if most > held:
+        raise BadInput(f"remanence: the core of CT {ct.name} holds {held:g} at most, not {most:g}")
+    return hysteretic(ct) if most else ct
 
 
 def _edge(reached: Callable[[float], bool]) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from hil import Chart, Result, Run, Series
 from procedures._campaign_bounds import lower_bound, trials_needed, upper_bound
 from procedures._campaign_draws import TITLES, Duty, Faults
 from procedures._campaign_trials import QUALITIES, Campaign, Outcome, Trial
+from procedures._remanence import note_blind_compensator
 
 _DUTIES: dict[Duty, str] = {"must-trip": "Must trip", "must-not-trip": "Must not trip", "either": "Either"}
 _FAILURES: tuple[Outcome, ...] = ("missed trip", "late trip", "early trip", "false trip")
@@ -44,7 +45,7 @@ def judge_levels(
     run.table(f"Dependability and security, at {confidence_pct:g} % confidence", columns, rows)
     run.note(
         "Each bound is exact (Clopper-Pearson) and one-sided, and comes from the random draws alone. The "
-        "bounds hold for faults drawn as below, and say nothing of others. The run passes only if both lower "
+        "bounds hold for faults drawn as stated, and say nothing of others. The run passes only if both lower "
         "bounds reach their levels and no shot fails, the search's included."
     )
 
@@ -69,6 +70,9 @@ def describe_draws(run: Run, faults: Faults) -> None:
     if not remanence.low and not remanence.high:
         why = " The compensator 'tertiary' assumes that there is none." * (run.settings.method == "tertiary")
         run.note(f"No remanence is drawn, so this run says nothing of a magnetised core.{why}")
+    else:
+        run.note("The core is modelled with hysteresis, so that it holds its remanence until the fault.")
+        note_blind_compensator(run, remanence.low or remanence.high)
 
 
 def show_outcomes(run: Run, faults: Faults, campaign: Campaign) -> None:

@@ -34,7 +34,7 @@ Remanences = Annotated[
 ]
 CoreSizes = Annotated[
     Sequence[Annotated[float, Param("Factor", ge=0.01, le=100)]],
-    Param("Range of the factor on the CT's saturation voltage; by default 0.7 to 1.3"),
+    Param("Range of a factor on saturation voltage; by default 0.7 to 1.3, if the relay can be set"),
 ]
 
 EVERY_RECORD_UP_TO = 200
@@ -76,16 +76,17 @@ def monte_carlo(
     required_pct: dict[Duty, float] = {"must-trip": dependability_pct, "must-not-trip": security_pct}
     search_shots = min(shots // 5, 300) if search_shots is None else search_shots
 
-    with run.section("Random draws", "Each is judged as one that must trip in time, must not trip, or may."):
-        describe_draws(run, faults)
-        campaign.draw(shots)
-    if search_shots:
-        with run.section("Search", "Around the worst draws. These shots do not count in the bounds."):
-            campaign.search(search_shots)
+    # The outer section comes first in the report, though it is filled last.
     with run.section("Dependability and security", "The totals stand on a control shot through an ideal CT."):
+        with run.section("Random draws", "Each must trip in time, must not trip, or may do either."):
+            campaign.draw(shots)
+        if search_shots:
+            with run.section("Search", "Around the worst draws. These shots do not count in the bounds."):
+                campaign.search(search_shots)
         highest = {name: each.at(1.0 if name == "current_a" else 0.5) for name, each in faults.ranges.items()}
         totals = run.fire(Shot("Campaign totals", faults.case(highest)).through_ideal_ct())
         totals.expect_timing(faults.timing(highest["current_a"]))
         judge_levels(run, totals, campaign.drawn, required_pct, confidence_pct)
+        describe_draws(run, faults)
         show_outcomes(run, faults, campaign)
         save_worst(run, faults, campaign)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from hil import BadInput, RelaySettings, load_case, run_procedure, trip_window
+from hil import BadInput, RelaySettings, load_case, trip_window
 from procedures._campaign_bounds import lower_bound, trials_needed, upper_bound
 from tests.support import failures, hil_command, measurements, run_quickly, written
 
@@ -99,7 +99,7 @@ def test_too_few_draws_cannot_pass(tmp_path):
     [
         ({"tau_s": "0.1,0.01"}, "tau_s: give one value, or the lowest and then the highest"),
         ({"burden_ohm": "1,2,3"}, "burden_ohm: give one value"),
-        ({"remanence": "0,1.5"}, "remanence"),
+        ({"remanence": "-0.9,0"}, "remanence: the core of CT pereira holds 0.8 at most"),
         ({"current_a": "1,100"}, "corner of the campaign's ranges"),
         ({"security_pct": 100}, "security_pct"),
         ({"instantaneous": {"enabled": False}, "duration_s": 0.1}, "dependability cannot be tested"),
@@ -117,7 +117,7 @@ def test_the_shipped_relay_passes_and_the_search_finds_worse_than_the_draws(tmp_
     assert results.verdict == "pass"
     worst = table(results, "Worst cases")
     assert {shot.label for shot in results.shots if shot.record} == {row[1] for row in worst} | {
-        "Campaign totals"
+        "Campaign totals, ideal CT"
     }
     timed = [named(shot, "operate_time_ms") for shot in drawn(results)]
     assert worst[0][3] > max(each.value for each in timed if each.high and each.high < 30)
@@ -176,6 +176,14 @@ def test_a_wrongly_set_relay_fails(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+def test_remanence_defeats_the_method_that_assumes_none(tmp_path):
+    results = run_quickly("monte-carlo", tmp_path / "run", {"shots": 100, "remanence": "-0.8,0.8"})
+    assert results.verdict == "fail"
+    assert max(value(results, "dependability_pct"), value(results, "security_pct")) < 100
+    assert load_case(tmp_path / "run" / "cases" / "security-1.toml").ct.hysteretic
+
+
+@pytest.mark.slow
 def test_one_failed_shot_fails_the_run_whatever_the_levels(tmp_path):
     results = run_quickly(
         "monte-carlo", tmp_path / "run", FEW | {"method": "none", "burden_ohm": 3.6, "dependability_pct": 1}
@@ -188,7 +196,7 @@ def test_one_failed_shot_fails_the_run_whatever_the_levels(tmp_path):
 def test_results_depend_on_the_seed_and_not_on_the_workers(tmp_path):
     parameters = {"shots": 210, "method": "none"}
     alone = run_quickly("monte-carlo", tmp_path / "one", parameters)
-    shared = run_procedure("monte-carlo", parameters, bench="model", out=tmp_path / "two", workers=2).results
+    shared = run_quickly("monte-carlo", tmp_path / "two", parameters, workers=2)
     assert (shared.shots, shared.sections) == (alone.shots, alone.sections)
     for case in (tmp_path / "one" / "cases").iterdir():
         assert (tmp_path / "two" / "cases" / case.name).read_bytes() == case.read_bytes()
