@@ -45,8 +45,8 @@ def judge_levels(
     run.table(f"Dependability and security, at {confidence_pct:g} % confidence", columns, rows)
     run.note(
         "Each bound is exact (Clopper-Pearson) and one-sided, and comes from the random draws alone. The "
-        "bounds hold for faults drawn as stated, and say nothing of others. The run passes only if both lower "
-        "bounds reach their levels and no shot fails, the search's included."
+        "bounds hold for faults drawn as stated, and say nothing of others. The run passes only if both "
+        "lower bounds reach their levels and no shot fails, the search's included."
     )
 
 
