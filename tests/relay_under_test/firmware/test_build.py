@@ -36,6 +36,7 @@ def build_id(path):
 
 
 @pytest.mark.parametrize("compiler", COMPILERS)
+@pytest.mark.slow
 def test_the_bytes_depend_neither_on_folders_nor_on_line_ends(compiler, copy, empty_cache):
     shipped = build(compiler=compiler)
     for path in copy.rglob("*.[ch]"):
@@ -56,6 +57,7 @@ def test_the_image_names_its_functions_and_has_no_heap_or_doubles(compiler):
     assert not [name for name in names if name.startswith(("malloc", "__aeabi_d"))]
 
 
+@pytest.mark.slow
 def test_an_edit_changes_the_build_hash(copy, empty_cache):
     shipped = build_id(build())
     edit(copy / "core" / "tertiary.c", b"TRIGGER_SAMPLES 3u", b"TRIGGER_SAMPLES 4u")
