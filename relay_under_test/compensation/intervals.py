@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 
 from relay_under_test.blocks import stacked
 from relay_under_test.compensation.least_squares import samples_in
-from relay_under_test.compensation.repair import HISTORY, Repairer, Tracks, noise_sd
+from relay_under_test.compensation.measures import noise_sd
+from relay_under_test.compensation.repair import HISTORY, Repairer, Tracks
+from relay_under_test.compensation.saturation_shape import largest
 from relay_under_test.nameplate import Nameplate
 from relay_under_test.settings import RelaySettings
 
@@ -102,7 +104,7 @@ def _taps(current: NDArray[np.float64], count: int, spacing: int) -> list[NDArra
     return [mean[(7 - k) * spacing : span - k * spacing] for k in range(8)]
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _flag(
     current: NDArray[np.float64],
     deviation: NDArray[np.float64],
@@ -122,9 +124,11 @@ def _flag(
     for n in range(history, len(current)):
         number = seen + n - history
         if number and number % (wait // 4) == 0:
-            past = slice(n - min(number, NOISE_CYCLES * wait), n)
-            levels[0] = NOISE_MARGIN * noise_sd(deviation[past][:: max(1, wait // 64)].copy())
-            levels[1] = np.abs(current[past]).max()
+            first, stride = n - min(number, NOISE_CYCLES * wait), max(1, wait // 64)
+            sizes = np.empty((n - first - 1) // stride + 1)
+            for k in range(len(sizes)):
+                sizes[k] = deviation[first + k * stride]
+            levels[0], levels[1] = NOISE_MARGIN * noise_sd(sizes), largest(current[first:n])
         levels[1] = max(levels[1], abs(current[n]))
         if deviation[n] > max(fixed_a, share * min(levels[1], max_peak_a), levels[0]):
             flags[n - lag] = deviation[n]

@@ -14,6 +14,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from relay_under_test.compensation.clean_fit import (
+    FIRST,
     FREQUENCY,
     PLAIN,
     SETTLED_SHIFT,
@@ -23,13 +24,14 @@ from relay_under_test.compensation.clean_fit import (
     combined,
     doubt,
     grouped,
+    inner,
     scratch,
     shifted,
     solved,
     tabulated,
     terms_at,
 )
-from relay_under_test.compensation.saturation_shape import is_last_lobe, is_saturation
+from relay_under_test.compensation.saturation_shape import is_last_lobe, is_saturation, largest
 
 if TYPE_CHECKING:
     _Function = TypeVar("_Function")
@@ -79,6 +81,9 @@ class Bridge(NamedTuple):
     frequency_sd: float
 
 
+REFUSAL = Bridge(0, np.zeros(0), math.inf, 1.0, math.inf)
+
+
 @register_jitable
 def samples_in(parts: float, per_cycle: float, least: int = 1) -> int:
     return max(least, round(parts * per_cycle / PARTS))
@@ -89,32 +94,27 @@ def bridge(stretch: Stretch, length: int) -> Bridge:
     current, first = stretch.current, stretch.first
     # Only a current that has collapsed by the end is worth a fit.
     if not 0 < length < len(current) - first:
-        return _refusal()
+        return REFUSAL
     entry_a = current[first - 2]
     if (current[first + length] - entry_a) * entry_a >= 0:
-        return _refusal()
+        return REFUSAL
     for fit, stop in _fits(stretch, length, True):
         measured = current[fit.start : stop + samples_in(SEQUEL, stretch.per_cycle, 5)]
         if is_saturation(measured, fit.values[: len(measured)], stop - fit.start, fit.doubt_a):
             return _cut(fit, stop - fit.start)
-    return _refusal()
+    return REFUSAL
 
 
 def carried_on(stretch: Stretch, ended: bool) -> Bridge:
     """For an interval with nothing clean after it, because the breaker opened or the samples `ended`."""
     current, first, per_cycle = stretch.current, stretch.first, stretch.per_cycle
     tail = current[-samples_in(SEQUEL // 2, per_cycle, 3) :]
-    if not ended and np.abs(tail).max() > 0.2 * np.abs(current).max():
-        return _refusal()
+    if not ended and largest(tail) > 0.2 * largest(current):
+        return REFUSAL
     for fit, _ in _fits(stretch, min(len(current) - first, round(per_cycle / 3)), False):
         if length := is_last_lobe(current[fit.start :], fit.values, fit.doubt_a, ended):
             return _cut(fit, length)
-    return _refusal()
-
-
-@register_jitable
-def _refusal() -> Bridge:
-    return Bridge(0, np.zeros(0), math.inf, 1.0, math.inf)
+    return REFUSAL
 
 
 def _cut(fit: Bridge, length: int) -> Bridge:
@@ -133,12 +133,16 @@ def _fits(stretch: Stretch, length: int, both_sides: bool) -> list[tuple[Bridge,
     return [each for each in fits if len(each[0].values)]
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _fit(stretch: Stretch, length: int, both_sides: bool, size: int) -> tuple[Bridge, int]:
     """Gauss-Newton in the frequency, with the windows chosen anew in each pass."""
     group = max(1, int(stretch.per_cycle / FIT_SAMPLES_A_CYCLE + 0.01))
     current, per_cycle = grouped(stretch.current, group), stretch.per_cycle / group
-    clean = grouped(stretch.clean.astype(np.float64), group) > 0.999
+    clean = np.empty(len(current), np.bool_)
+    for n in range(len(clean)):
+        clean[n] = True
+        for k in range(group):
+            clean[n] &= stretch.clean[n * group + k]
     first, end = stretch.first // group, min(-(-(stretch.first + length) // group), len(current))
     noise_a, frequency = stretch.noise_a / math.sqrt(group), stretch.frequency
 
@@ -149,7 +153,7 @@ def _fit(stretch: Stretch, length: int, both_sides: bool, size: int) -> tuple[Br
     high = min(len(current), stop + samples_in(AFTER[1], per_cycle))
     terms = terms_at(float(low - first), high - low, per_cycle, frequency, weights)
     table = tabulated(current[low:high], clean[low:high], terms, min(size, PLAIN), per_cycle, noise_a, 1.0)
-    weights, _ = solved(table, (0, max(0, first - 2 - low), stop - low, high - low))
+    weights, _ = solved(table, FIRST, max(0, first - 2 - low), stop - low, high - low)
 
     for done in range(PASSES):
         wave = weights
@@ -157,8 +161,8 @@ def _fit(stretch: Stretch, length: int, both_sides: bool, size: int) -> tuple[Br
         table = tabulated(current, clean, terms, size, per_cycle, noise_a, stretch.frequency_sd)
         bounds, doubt_a = _windows(table, clean, first, end, per_cycle, both_sides, stretch.good_enough_a / 4)
         if doubt_a == math.inf:
-            return _refusal(), 0
-        weights, frequency_sd = solved(table, bounds)
+            return Bridge(0, np.zeros(0), math.inf, 1.0, math.inf), 0
+        weights, frequency_sd = solved(table, *bounds)
         # A step within its own doubt is not worth another pass, nor is one from a hopeless fit.
         if (
             abs(weights[FREQUENCY]) < max(SETTLED_SHIFT, frequency_sd)
@@ -181,7 +185,7 @@ def _fit(stretch: Stretch, length: int, both_sides: bool, size: int) -> tuple[Br
     return Bridge(start, values, doubt_a, frequency, frequency_sd), stop * group
 
 
-@njit(cache=True, error_model="numpy")
+@inner
 def _windows(
     table: Table,
     clean: NDArray[np.bool_],
@@ -192,24 +196,35 @@ def _windows(
     ample_a: float,
 ) -> tuple[tuple[int, int, int, int], float]:
     """The clean windows around [first, end) that leave the least doubt in the middle of the bridge."""
-    count, counts, work = len(clean), table.counts, scratch()
+    count, counts, work = len(clean), table.counts, scratch(table)
     least = MIN_CLEAN_SAMPLES if len(table.ridge) == PLAIN else samples_in(32, per_cycle, 18)
     best, best_bounds = math.inf, (0, 0, 0, 0)
-    # The place in its list of the start's widening, the end's, the window after and the window before.
-    chosen = np.ones(4, np.int64)
-    chosen[1] = 2
-    chosen[2], chosen[3] = (0, 0) if len(table.ridge) == PLAIN and both_sides else (2, 2)
+    # The lengths to choose from: the start's widening, the end's, the window after and the window before.
+    lengths, choices = (
+        np.empty((4, len(BEFORE)), np.int64),
+        (len(WIDENINGS), len(WIDENINGS), len(AFTER), len(BEFORE)),
+    )
+    for choice in range(len(WIDENINGS)):
+        lengths[0, choice] = lengths[1, choice] = samples_in(WIDENINGS[choice], per_cycle, 0)
+    for choice in range(len(AFTER)):
+        lengths[2, choice] = _window(AFTER[choice], per_cycle)
+    for choice in range(len(BEFORE)):
+        lengths[3, choice] = _window(BEFORE[choice], per_cycle)
+    chosen = np.empty(4, np.int64)
+    chosen[0], chosen[1] = 1, 2
+    chosen[2] = chosen[3] = 0 if len(table.ridge) == PLAIN and both_sides else 2
     # They barely interact, so each is settled in turn.
     for _ in range(3):
         before = best
         for which in range(4):
             kept = chosen[which]
-            for choice in range((len(WIDENINGS), len(WIDENINGS), len(AFTER), len(BEFORE))[which]):
+            for choice in range(choices[which]):
                 chosen[which] = choice
-                start = first - samples_in(WIDENINGS[chosen[0]], per_cycle, 0)
-                stop = end + samples_in(WIDENINGS[chosen[1]], per_cycle, 0) if both_sides else count
-                low = max(0, start - _window(BEFORE[chosen[3]], per_cycle))
-                high = min(count, stop + _window(AFTER[chosen[2]], per_cycle))
+                start, stop = (
+                    first - lengths[0, chosen[0]],
+                    end + lengths[1, chosen[1]] if both_sides else count,
+                )
+                low, high = max(0, start - lengths[3, chosen[3]]), min(count, stop + lengths[2, chosen[2]])
                 if (both_sides and high - stop < 4) or not clean[start] or counts[start] - counts[low] < 3:
                     continue
                 if (
@@ -218,7 +233,7 @@ def _windows(
                 ):
                     continue
                 middle = min((start + stop) // 2 if both_sides else end, count - 1)
-                doubt_a = doubt(table, (low, start, stop, high), table.terms[middle], work)
+                doubt_a = doubt(table, (low, start, stop, high), table.terms, middle, work)
                 if doubt_a < best:
                     best, best_bounds, kept = doubt_a, (low, start, stop, high), choice
                 elif which > 1 and choice > kept and doubt_a > 3 * best:

@@ -6,7 +6,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from relay_under_test.compensation.clean_fit import Floats, steady_fit
@@ -19,21 +18,26 @@ from relay_under_test.compensation.least_squares import (
     carried_on,
     samples_in,
 )
-from relay_under_test.compensation.saturation_shape import fault_changed
+from relay_under_test.compensation.measures import (
+    balanced_length,
+    deep_part,
+    live_length,
+    lost_current_a,
+    paired_length,
+    possible_starts,
+    white_noise_a,
+)
+from relay_under_test.compensation.saturation_shape import fault_changed, largest
 
 # In waits, which are cycles.
 HISTORY = 4
 # Lengths are in 96ths of a cycle, as in least_squares.
 LONGEST_INTERVAL = 72
-BURST_GAP = 3
 RETRY = 4
 LOOK_AHEAD = 22
-# A flag this many times stronger than another makes that one meaningless.
-OUTSHINE = 8
 # Tries are rationed, so that a current beyond repair cannot slow the relay: the store, what a cycle adds to
 # it, and the part that is kept for the first flag of a burst.
 MAX_TRIES, TRIES_A_CYCLE, RESERVED_TRIES = 40, 3, 5
-QUARTILE_OF_UNIT_NOISE = 0.3186
 # Doubts as shares of the peak: no other fit is tried, and no later start may replace the bridge.
 GOOD_ENOUGH, SETTLED = 0.005, 0.015
 # Misfits as shares of the amplitude: steady enough to give the frequency, and too smooth to be saturated.
@@ -71,7 +75,7 @@ class Repairer:
         """For the block after the history. `flags` has the strength of each, the fine spacing's row first."""
         wait, history, length = self._wait, HISTORY * self._wait, len(tracks.current)
         lag = wait - self._widest
-        starts = _starts(flags, history - lag, length - lag, samples_in(LOOK_AHEAD, self._per_cycle))
+        starts = possible_starts(flags, history - lag, length - lag, samples_in(LOOK_AHEAD, self._per_cycle))
         due = starts.any(axis=0)
         due[-seen % wait :: wait] = True
         for now in (history + due.nonzero()[0]).tolist():
@@ -86,7 +90,7 @@ class Repairer:
                 if starts[row, now - history] and self._is_new(flags[row], first, coarse=row > 0):
                     self._next_try = first + 1
                     paired = (
-                        0 if row else _paired_length(flags[0, first : first + self._longest], self._per_cycle)
+                        0 if row else paired_length(flags[0, first : first + self._longest], self._per_cycle)
                     )
                     self._try(tracks, first, now, paired)
                     break
@@ -107,7 +111,7 @@ class Repairer:
         return bool(first >= self._next_try + self._retry - 1 or flags[first] > 2 * flags[first - 1])
 
     def _follow_frequency(self, current: Floats) -> None:
-        noise_a = max(self._least_noise_a, _noise_a(current))
+        noise_a = max(self._least_noise_a, white_noise_a(current))
         frequency, doubt, amplitude_a, misfit_a = steady_fit(
             current, self._per_cycle, noise_a, self.frequency, UNKNOWN_FREQUENCY_SD
         )
@@ -117,11 +121,11 @@ class Repairer:
     def _try(self, tracks: Tracks, first: int, now: int, paired: int) -> None:
         """Bridge the interval that may start at `first`."""
         current, per_cycle = tracks.current, self._per_cycle
-        end = first + _live_length(current[first : now + 1])
+        end = first + live_length(current[first : now + 1])
         recent = current[first - self._wait // 2 : end]
-        if (peak_a := np.abs(recent).max()) <= self._load_peak_a:
+        if (peak_a := largest(recent)) <= self._load_peak_a:
             return
-        noise_a = max(self._least_noise_a, _noise_a(recent))
+        noise_a = max(self._least_noise_a, white_noise_a(recent))
         frequency = self.frequency, self._frequency_sd
         if end - first > self._wait // 2:
             *_, amplitude_a, misfit_a = steady_fit(current[first - 2 : end], per_cycle, noise_a, *frequency)
@@ -135,7 +139,7 @@ class Repairer:
             clean[self._start - low :] = True
         good_a = GOOD_ENOUGH * peak_a + 1.5 * noise_a
         stretch = Stretch(current[low:end], clean, first - low, per_cycle, noise_a, good_a, *frequency)
-        balanced = _balanced_length(current[first - 1 : first + self._longest + 1], self._retry)
+        balanced = balanced_length(current[first - 1 : first + self._longest + 1], self._retry)
         best = bridge(stretch, balanced)
         if best.doubt_a > good_a and abs(paired - balanced) > self._retry // 2 and 3 * paired > balanced:
             best = min(best, bridge(stretch, paired), key=lambda each: each.doubt_a)
@@ -169,81 +173,12 @@ class Repairer:
     def _saturated_a_cycle_before(self, tracks: Tracks, first: int) -> bool:
         """And in the same direction. Without that, a last interval could be a current that was chopped."""
         earlier = slice(first - round(1.1 * self._per_cycle), first - round(0.6 * self._per_cycle))
-        lost_a = (tracks.estimate[earlier] - tracks.current[earlier]).sum()
+        lost_a = lost_current_a(tracks.estimate[earlier], tracks.current[earlier])
         return bool(lost_a * tracks.current[first - 2] > 0)
 
     def _lay(self, tracks: Tracks, best: Bridge, low: int, noise_a: float) -> None:
         start, stop = low + best.start, low + best.start + len(best.values)
         tracks.estimate[start:stop], tracks.bridged[start:stop] = best.values, True
-        lost = np.abs(best.values - tracks.current[start:stop])
-        depth_a = lost.max()
-        (deep,) = (lost >= min(max(3 * noise_a, 0.01 * depth_a), depth_a)).nonzero()
-        tracks.saturated[start + deep[0] : start + deep[-1] + 1] = True
+        first, last = deep_part(best.values, tracks.current[start:stop], noise_a)
+        tracks.saturated[start + first : start + last + 1] = True
         self._start, self._stop, self._doubt_a = start, stop, best.doubt_a
-
-
-@njit(cache=True)
-def noise_sd(sizes: Floats) -> float:
-    """Of the noise whose absolute values these are. The quartile holds even if most of them are edges."""
-    rank = len(sizes) // 4
-    return float(np.partition(sizes, rank)[rank]) / QUARTILE_OF_UNIT_NOISE
-
-
-@njit(cache=True)
-def _noise_a(window: Floats) -> float:
-    # A third difference has 20 times the variance of white noise, and little of the waveform.
-    bends = np.empty(len(window) - 3)
-    for n in range(len(bends)):
-        bends[n] = abs(window[n + 3] - 3 * window[n + 2] + 3 * window[n + 1] - window[n])
-    return float(noise_sd(bends)) / math.sqrt(20)
-
-
-@njit(cache=True)
-def _starts(flags: Floats, low: int, high: int, ahead: int) -> NDArray[np.bool_]:
-    """The flags in [low, high) that no far stronger one soon follows. Harmonics raise many weak ones."""
-    starts = np.zeros((len(flags), high - low), np.bool_)
-    for row in range(len(flags)):
-        for n in range(low, high):
-            if flags[row, n]:
-                starts[row, n - low] = flags[row, n : n + ahead].max() < OUTSHINE * flags[row, n]
-    return starts
-
-
-@njit(cache=True)
-def _live_length(current: Floats) -> int:
-    """Past the end of a file its last row is repeated, which would pass for a cleared fault."""
-    length = len(current)
-    while length > 1 and current[length - 1] == current[length - 2]:
-        length -= 1
-    return length if len(current) - length >= 3 else len(current)
-
-
-@njit(cache=True)
-def _paired_length(flags: Floats, per_cycle: float) -> int:
-    """Up to the start of the second burst of flags, or to the end of the first if it stands alone."""
-    gap, last = samples_in(BURST_GAP, per_cycle, BURST_GAP), 0
-    least = flags[: gap + 1].max() / OUTSHINE**2
-    for n in range(1, len(flags)):
-        if flags[n] > least:
-            if n - last > gap:
-                return n
-            last = n
-    return last + 1
-
-
-@njit(cache=True)
-def _balanced_length(current: Floats, slack: int) -> int:
-    """Samples until the flux in a resistive burden is back at its level on entry; 0 if never.
-
-    The entry is the largest current up to `slack` samples after `current[0]`, since a flag can be early.
-    """
-    entry = 0
-    for n in range(1, min(slack + 1, len(current))):
-        if abs(current[n]) > abs(current[entry]):
-            entry = n
-    flux = 0.5 * current[entry]
-    for n in range(entry + 1, len(current)):
-        flux += current[n]
-        if flux * current[entry] <= 0:
-            return n - 1
-    return 0
