@@ -17,8 +17,8 @@ from numba.extending import intrinsic
 Real: Callable[[float], float] = np.float32  # type: ignore[assignment]
 ZERO, HALF, ONE = Real(0), Real(0.5), Real(1)
 
-# As in C, a division by zero gives infinity or NaN.
-compiled: Any = njit(error_model="numpy")
+# As in C, a division by zero gives infinity or NaN. Only compiled code may call these two.
+compiled: Any = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 inlined: Any = njit(error_model="numpy", inline="always")
 # For what Python calls. The cache holds its callees too.
 cached: Any = njit(error_model="numpy", cache=True)

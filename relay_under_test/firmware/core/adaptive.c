@@ -74,7 +74,7 @@ static bool stirs(relay_adaptive *self, const relay_flux_filter *leader)
     bool at_knee = relay_abs(leader->x[X_FLUX]) > STIRRING_FLUX * self->model.saturation_wb;
     bool late = (float)search->age * RELAY_CYCLES_PER_SAMPLE > STIRRING_CYCLES;
     for (uint32_t k = 0; late && at_knee && k < search->alive; k++) {
-        at_knee = !(search->filters[k]->scout && search->filters[k]->weight > STIRRING_WEIGHT);
+        at_knee = !(search->filters[k]->scout && search->filters[k]->weight > STIRRING_WEIGHT * leader->weight);
     }
     return self->highest_wb - self->lowest_wb > (at_knee ? LEAST_SWING : WIDE_SWING) * self->model.saturation_wb;
 }
@@ -85,7 +85,6 @@ static void follow_fault(relay_adaptive *self, uint32_t best)
     relay_flux_search *search = &self->search;
     const relay_flux_filter *leader = search->filters[best];
     search->age += search->age < UINT32_MAX;
-    self->stirred = self->stirred || stirs(self, leader);
     float cycles = (float)search->age * RELAY_CYCLES_PER_SAMPLE;
     self->surprises = leader->surprise > CHANGE_SURPRISE ? self->surprises + 1 : 0;
     self->quiet = relay_abs(m->measured_a) < self->threshold_a ? self->quiet + 1 : 0;
@@ -124,6 +123,7 @@ float relay_adaptive_step(relay_adaptive *self, float i2_a, float u3_v)
         }
     }
     m->slip = filters[best]->x[X_SLIP];
+    self->stirred = self->stirred || (self->faulted && stirs(self, filters[best]));
     bool calm = !self->stirred;
     float total = 0.0f, estimate_a = 0.0f;
     for (uint32_t k = 0; k < search->alive; k++) {
@@ -134,11 +134,13 @@ float relay_adaptive_step(relay_adaptive *self, float i2_a, float u3_v)
         estimate_a += say * f->estimate;
     }
     estimate_a /= total;
-    if (!(relay_abs(estimate_a) < WILDEST_RANGES * m->settings->range[RELAY_I2])) { /* NaN too */
+    /* Once the core has stirred, nothing reads it, and the sample has no time to spare. */
+    float plain_a = self->faulted && !calm ? 0.0f : m->measured_a + relay_flux_curve(m, search->swing_wb);
+    float wildest_a = WILDEST_RANGES * m->settings->range[RELAY_I2];
+    if (!(relay_abs(estimate_a) < wildest_a) || !(self->faulted || relay_abs(plain_a) < wildest_a)) { /* NaN too */
         search->alive = 0;
         return m->measured_a;
     }
-    float plain_a = m->measured_a + relay_flux_curve(m, search->swing_wb);
     if (self->faulted) {
         follow_fault(self, best);
         const float lean = RELAY_CYCLES_PER_SAMPLE * LEAN_RATE / (1.0f + RELAY_CYCLES_PER_SAMPLE * LEAN_RATE);

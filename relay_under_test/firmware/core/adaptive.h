@@ -1,4 +1,4 @@
-/* Flux integration that finds the remanence for itself. It follows compensation/tertiary_adaptive.py. */
+/* Flux integration that finds the remanence for itself. It follows compensation/tertiary_adaptive_watch.py. */
 #ifndef RELAY_ADAPTIVE_H
 #define RELAY_ADAPTIVE_H
 

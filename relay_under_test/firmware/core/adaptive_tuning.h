@@ -1,35 +1,7 @@
-/* The constants of compensation/tertiary_adaptive*.py, which explains them. A test holds the two alike. */
+/* The constants of compensation/tertiary_adaptive_*.py, which explain them. A test holds the two alike. */
 #ifndef RELAY_ADAPTIVE_TUNING_H
 #define RELAY_ADAPTIVE_TUNING_H
 
-#define TRIGGER_RATIO 1.5f
-#define TRIGGER_NOISES 8.0f
-#define QUIET_CYCLES 2
-#define ONSET_SURPRISE 27.0f
-#define ONSET_CYCLES 0.25f
-#define CHANGE_SURPRISE 97.0f
-#define CHANGE_CYCLES 0.42f
-#define LOST_CYCLES 0.41f
-#define LOST_MISFIT 0.0071f
-#define HARMONIC_GROWTH 0.00057f
-#define HARMONIC_WANDER 0.0002f
-#define WIDE_SWING 0.12f
-#define LEAST_SWING 0.04f
-#define STIRRING_FLUX 0.86f
-#define STIRRING_CYCLES 0.5f
-#define STIRRING_WEIGHT 0.05f
-#define SCOUT_SAY 10000000000.0f
-#define LEAN_RATE 16.0f
-#define LEAST_WEIGHT 1e-20f
-#define WILDEST_RANGES 4
-#define HELD_FLUX 0.8f
-#define LOAD_LEAK_S 0.05f
-#define FAULT_LEAK_S 1.0f
-#define STALE_CYCLES 30
-#define STEPS 2048
-#define NOISE_PER_MEDIAN 0.27f
-#define LOAD_NOISE_RATE 8.0f
-#define FAULT_NOISE_RATE 0.25f
 
 #define FAULT_RATINGS 5.0f
 #define HARMONIC_RATINGS 0.043f
@@ -86,5 +58,34 @@
 #define SCOUT_CLAIM 1300.0f
 #define DROP_WEIGHT 1.3e-14f
 #define SAME_FLUX 0.86f
+
+#define TRIGGER_RATIO 1.5f
+#define TRIGGER_NOISES 8.0f
+#define QUIET_CYCLES 2
+#define ONSET_SURPRISE 27.0f
+#define ONSET_CYCLES 0.25f
+#define CHANGE_SURPRISE 97.0f
+#define CHANGE_CYCLES 0.42f
+#define LOST_CYCLES 0.41f
+#define LOST_MISFIT 0.0071f
+#define HARMONIC_GROWTH 0.00057f
+#define HARMONIC_WANDER 0.0002f
+#define WIDE_SWING 0.12f
+#define LEAST_SWING 0.04f
+#define STIRRING_FLUX 0.86f
+#define STIRRING_CYCLES 0.5f
+#define STIRRING_WEIGHT 0.05f
+#define SCOUT_SAY 10000000000.0f
+#define LEAN_RATE 16.0f
+#define LEAST_WEIGHT 1e-20f
+#define WILDEST_RANGES 4
+#define HELD_FLUX 0.8f
+#define LOAD_LEAK_S 0.05f
+#define FAULT_LEAK_S 1.0f
+#define STALE_CYCLES 30
+#define STEPS 2048
+#define NOISE_PER_MEDIAN 0.27f
+#define LOAD_NOISE_RATE 8.0f
+#define FAULT_NOISE_RATE 0.25f
 
 #endif

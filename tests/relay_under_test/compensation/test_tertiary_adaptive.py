@@ -1,5 +1,6 @@
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,14 +8,15 @@ import pytest
 from hil import CT, Fault
 from hil.power.solver import fault_through_ct
 from relay_under_test.compensation import (
-    tertiary_adaptive,
     tertiary_adaptive_filter,
     tertiary_adaptive_search,
+    tertiary_adaptive_watch,
 )
 from relay_under_test.compensation.methods import build
 from relay_under_test.firmware.build import SOURCE
 from relay_under_test.settings import RelaySettings
 from tests.relay_under_test.compensation.adaptive_cases import RATE_HZ, converted, errors_pct, trial
+from tests.support import failures, run_quickly
 
 SETTINGS = RelaySettings(method="tertiary-adaptive")
 NAMEPLATE = CT().nameplate()
@@ -102,6 +104,50 @@ def test_it_finds_the_flux_in_a_file_that_starts_within_the_fault():
         assert np.abs(error_a[4 * 128 :]).max() < 0.05 * math.sqrt(2) * 8
 
 
+@pytest.mark.parametrize("name", ["i2_a", "u3_v"])
+@pytest.mark.parametrize("wild", [1e300, 1e6, -1e4])
+@pytest.mark.parametrize("at", [100, 600])
+def test_a_wild_sample_does_not_spoil_the_next_fault(name, wild, at):
+    """It comes on load, or in an earlier fault."""
+    earlier = measured(
+        fault_through_ct(CT(), Fault(current_a=6, tau_s=0.03, prefault_s=0.05), 60, RATE_HZ, 900)
+    )
+    earlier[name][at] = wild
+    method, later = build(SETTINGS, NAMEPLATE, RATE_HZ), trial("base", 0)
+    estimate = np.delete(method.process(earlier), at)
+    assert np.abs(estimate).max() <= 4 * NAMEPLATE.range_a
+    method.process(measured({"i2_a": np.zeros(RATE_HZ // 10), "u3_v": np.zeros(RATE_HZ // 10)}))
+    assert later.errors_pct(method.process(later.samples))[0] < 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("load_a", [0, 0.4])
+def test_ten_minutes_of_waiting_do_not_spoil_a_fault(load_a):
+    fault = Fault(current_a=6, tau_s=0.04, prefault_s=2, load_a=load_a)
+    true = fault_through_ct(CT(remanence=0.6), fault, 60, RATE_HZ, 9 * RATE_HZ // 4)
+    method = build(SETTINGS, NAMEPLATE, RATE_HZ)
+    for second in range(600):
+        method.process(measured({name: each[:RATE_HZ] for name, each in true.items()}, second))
+    error_a = method.process(measured(true)) - true["i1_a"]
+    assert np.abs(error_a[2 * RATE_HZ + 128 :]).max() < 0.03 * math.sqrt(2) * 6
+
+
+def test_a_curve_of_two_points_is_a_core_that_never_saturates():
+    straight = replace(
+        NAMEPLATE, curve_flux_wb=NAMEPLATE.curve_flux_wb[:2], curve_current_a=NAMEPLATE.curve_current_a[:2]
+    )
+    assert replace(trial("unsaturated", 0), nameplate=straight).errors_pct()[1] < 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bench", ["model", "firmware"])
+def test_acceptance_passes_with_its_remanence_cases(bench, tmp_path):
+    results = run_quickly("acceptance", tmp_path, {"method": "tertiary-adaptive"}, bench)
+    assert "Remanence" in {shot.section for shot in results.shots}
+    assert not failures(results)
+    assert results.verdict == "pass"
+
+
 def test_the_block_size_makes_no_difference():
     samples = trial("harmonics", 0).samples
     method = build(SETTINGS, NAMEPLATE, RATE_HZ)
@@ -112,6 +158,6 @@ def test_the_block_size_makes_no_difference():
 
 def test_the_firmware_has_the_same_constants():
     defined = re.findall(r"#define (\w+) (\S+?)f?\n", (SOURCE / "core/adaptive_tuning.h").read_text("utf-8"))
-    python = vars(tertiary_adaptive) | vars(tertiary_adaptive_filter) | vars(tertiary_adaptive_search)
+    python = vars(tertiary_adaptive_watch) | vars(tertiary_adaptive_filter) | vars(tertiary_adaptive_search)
     assert defined
     assert {name: np.float32(value) for name, value in defined} == {name: python[name] for name, _ in defined}
