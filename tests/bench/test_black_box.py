@@ -52,6 +52,7 @@ def test_a_latched_trip_is_never_taken_for_the_next_one(tmp_path):
     assert "trip contact stays active" in results.reason
 
 
+@pytest.mark.slow
 def test_a_latch_is_reset_by_a_line(tmp_path):
     with lab(tmp_path, LATCHING, '    latch_reset = "line"\n    reset_line = 5') as bench:
         assert run(bench, tmp_path).verdict == "pass"

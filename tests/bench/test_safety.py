@@ -96,7 +96,8 @@ def test_a_signal_makes_safe_and_saves_the_run(bench, tmp_path, signals):
     assert results_json(tmp_path / "run")["verdict"] == "aborted"
 
 
-@pytest.mark.parametrize("then", ["off", pytest.param("run", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("then", ["off", "run"])
 def test_after_a_kill_the_watchdog_drops_the_enable_line_and_the_next_start_zeroes(bench, tmp_path, then):
     with injecting(bench, tmp_path) as process:
         process.kill()

@@ -19,6 +19,7 @@ def test_a_copy_of_the_source_builds_the_same_bytes(tmp_path):
     assert hil_command("firmware", "source", tmp_path / "c") == 2
 
 
+@pytest.mark.slow
 def test_a_compiler_error_is_bad_input_that_names_the_file(tmp_path, capsys):
     hil_command("firmware", "source", tmp_path)
     broken = next(tmp_path.rglob("*.c"))

@@ -242,7 +242,7 @@ def test_a_faulty_build_fails_in_the_right_check(tmp_path, name):
     assert not {"changed_settings", "relay_faults"} & {name for _, name in failures(results)}
 
 
-@pytest.mark.parametrize("name", BREAKDOWNS)
+@pytest.mark.parametrize("name", ["crash", pytest.param("hang", marks=pytest.mark.slow)])
 def test_a_breakdown_is_a_fail_that_names_address_and_function(tmp_path, name):
     function = f"static void __attribute__((noinline)) the_culprit(void) {{ {BREAKDOWNS[name]} }}\n"
     source = shutil.copytree(SOURCE, tmp_path / "source")

@@ -125,6 +125,7 @@ def test_a_delay_on_the_cycle_counter_takes_its_time(counting):
     assert (fall - rise) / RATE_HZ == pytest.approx(0.005, abs=8e-5)
 
 
+@pytest.mark.slow
 def test_an_idle_loop_that_stores_is_still_seen_to_idle():
     busy = edited(("port/sampling.c", "if (++polls ==", "static volatile uint32_t n; n++; if (++polls =="))
     assert_same(shoot(shipped(), tones(0.03)), shoot(busy, tones(0.03), block=37))
@@ -155,6 +156,7 @@ def test_only_a_read_that_waits_moves_time():
     assert board._timeline.end - began_s == pytest.approx(0.1)
 
 
+@pytest.mark.slow
 def test_the_line_carries_no_more_than_its_baud_rate():
     flood = edited(("port/uart.c", "in_flight = waiting <", "waiting = 9999; in_flight = waiting <"))
     board = Board(flood)

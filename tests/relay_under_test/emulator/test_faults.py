@@ -50,6 +50,7 @@ def test_a_fault_in_an_access_names_the_very_instruction():
     assert image.flash[offset + 1] >> 3 == 0b01100  # STR Rt, [Rn, #n]
 
 
+@pytest.mark.slow
 def test_a_stack_that_runs_into_static_data_is_caught():
     stack = ".stack (NOLOAD) : { stack_bottom = .; . += 4K; stack_top = .; } > RAM :stack"
     small = stack.replace("4K", "64").replace(":stack", ":bss")
