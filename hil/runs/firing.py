@@ -59,7 +59,10 @@ class Firing:
             self.recorder.tell(Planned(total))
 
     def programme(self, shot: Shot) -> Programme:
-        return self.bench.programme(shot, self._settings_for(shot))
+        self.stop.check()
+        # A signal that raised in the solver's compiler would print a traceback.
+        with self.stop.interruptible(False):
+            return self.bench.programme(shot, self._settings_for(shot))
 
     def fire_all(self, shots: Sequence[Shot], section: Callable[[], str], records: bool) -> list[Result]:
         """Without records, a simulated bench has nothing to spare by vetting the shots first."""
@@ -148,8 +151,9 @@ class Firing:
     def _vetted(self, shots: Sequence[Shot]) -> dict[int, Programme]:
         """The programmes that there is room to hold, by their places."""
         orders = [Order(shot, self._settings_for(shot), "", 0, 0, False) for shot in shots]
-        if list(self._from_workers(orders, fire=False)):
-            return {}
+        with self.stop.interruptible(False):
+            if list(self._from_workers(orders, fire=False)):
+                return {}
         held, samples = {}, 0
         for n, shot in enumerate(shots):
             notes_on(programme := self.programme(shot))
@@ -195,7 +199,7 @@ class Firing:
                 yield outcomes
                 count += len(outcomes)
                 if error:
-                    self._firing_label = orders[count].label if count < len(orders) else ""
+                    self._firing_label = orders[count].label if fire and count < len(orders) else ""
                     raise error
                 self.stop.check()
 

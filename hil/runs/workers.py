@@ -9,11 +9,13 @@ import pickle
 import signal
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
+from multiprocessing.connection import wait
 from typing import Any
 
 import cloudpickle
@@ -25,6 +27,7 @@ from hil.bench.operator import Unattended
 from hil.bench.stop import StopSwitch
 from hil.errors import BadInput, BenchFault, HilError
 from hil.results.model import Equipment
+from hil.runs.fingerprints import bench_sha256, file_hashes
 from hil.runs.outcome import Order, Outcome, notes_on, outcome_of
 from hil.runs.procedure import USER_MODULE_PREFIX
 
@@ -35,6 +38,7 @@ _CHUNKS_AHEAD = 4
 _RESTARTS = 2
 _CONNECT_S = 10
 _POLL_S = 0.05
+_DESERTED_S = 60.0
 
 
 class Unsendable(Exception):
@@ -46,6 +50,7 @@ class _Job:
     file: BenchFile
     equipment: tuple[Equipment, ...]
     version: str
+    hashes: dict[str, str]
     orders: Sequence[Order]
     fire: bool
 
@@ -85,11 +90,13 @@ class Workers:
                 self._client.close()
         elif self._executor is not None:
             # They hold nothing, and a long shot must not hold up a stop.
-            processes = list((getattr(self._executor, "_processes", None) or {}).values())
-            self._executor.shutdown(wait=False, cancel_futures=True)
-            for process in processes:
+            for process in self._processes():
                 process.kill()
                 process.join()
+            # Or the pool would wait for ever on the rest of an answer that was cut short.
+            if answers := getattr(self._executor, "_result_queue", None):
+                answers._writer.close()
+            self._executor.shutdown(wait=False)
 
     def carry_out(
         self, bench: Bench, orders: Sequence[Order], fire: bool, stop: StopSwitch
@@ -100,9 +107,10 @@ class Workers:
             relay = file.relay.model_copy(update={"firmware": file.relay.firmware.absolute()})
             file = file.model_copy(update={"relay": relay})
         size = min(max(len(orders) // (_CHUNKS_AHEAD * self._count), 1), _LARGEST_CHUNK)
+        chunks = (orders[n : n + size] for n in range(0, len(orders), size))
         waiting = deque(
-            _pickled(_Job(file, bench.equipment, self._version, orders[n : n + size], fire))
-            for n in range(0, len(orders), size)
+            _pickled(_Job(file, bench.equipment, self._version, _hashes(file, chunk), chunk, fire))
+            for chunk in chunks
         )
         return self._results(waiting, stop)
 
@@ -114,12 +122,11 @@ class Workers:
                     assert self._executor
                     while len(sent) < min(len(waiting), _CHUNKS_AHEAD * self._count):
                         sent.append(self._executor.submit(_work, waiting[len(sent)]))
-                    while not futures.wait([sent[0]], _POLL_S).done and not sent[0].cancelled():
-                        stop.check()
-                        self._require_scheduler()
+                    self._await(sent[0], stop)
                     done = pickle.loads(sent.popleft().result())
                 except futures.BrokenExecutor:
                     sent.clear()
+                    stop.check()
                     self._restart()
                     continue
                 except HilError:
@@ -130,15 +137,36 @@ class Workers:
                 self._restarts = 0
                 yield done
         finally:
-            for future in sent:
+            # A pool of Python 3.11 trips over a cancelled job when its workers are ended.
+            for future in sent if self._cluster else ():
                 future.cancel()
+
+    def _await(self, future: futures.Future[bytes], stop: StopSwitch) -> None:
+        since, was_deserted = time.monotonic(), False
+        while not futures.wait([future], _POLL_S).done and not future.cancelled():
+            stop.check()
+            if self._client is None:
+                # The pool itself misses a worker that dies in the middle of its answer.
+                if wait([process.sentinel for process in self._processes()], timeout=0):
+                    raise futures.BrokenExecutor
+            elif self._client.status != "running":
+                raise BenchFault(f"the cluster at {self._cluster} no longer answers")
+            elif time.monotonic() - since > _DESERTED_S / 2:
+                deserted = not self._client.nthreads()
+                if deserted and was_deserted:
+                    raise BenchFault(f"the cluster at {self._cluster} has no workers left")
+                since, was_deserted = time.monotonic(), deserted
+
+    def _processes(self) -> list[multiprocessing.Process]:
+        return list((getattr(self._executor, "_processes", None) or {}).values())
 
     def _start_pool(self) -> None:
         context = multiprocessing.get_context("spawn")
         self._executor = futures.ProcessPoolExecutor(self._count, context, _follow_parent)
         # Now, so that they load while the procedure plans.
-        for _ in range(self._count):
-            self._executor.submit(int)
+        with _ctrl_c_held_back():
+            for _ in range(self._count):
+                self._executor.submit(int)
 
     def _restart(self) -> None:
         self._restarts += 1
@@ -164,9 +192,24 @@ class Workers:
             raise BadInput(f"--cluster: no scheduler with workers answers at {address}: {error}") from None
         self._executor = self._client.get_executor(pure=False)
 
-    def _require_scheduler(self) -> None:
-        if self._client is not None and self._client.status != "running":
-            raise BenchFault(f"the cluster at {self._cluster} no longer answers")
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """A process that starts in here inherits that, so Ctrl-C cannot break into its imports."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _hashes(file: BenchFile, orders: Sequence[Order]) -> dict[str, str]:
+    """Of the files that a worker reads for itself."""
+    weights = {name: name for order in orders if (name := order.settings.weights)}
+    return {"": bench_sha256(file)} | file_hashes(weights)
 
 
 def _pickled(value: object) -> bytes:
@@ -199,9 +242,11 @@ def _work(pickled_job: bytes) -> bytes:
     try:
         if job.file.real_time or job.version != version("hil"):
             raise BenchFault(f"a worker has hil {version('hil')}, and takes only its simulated benches")
+        if _hashes(job.file, job.orders) != job.hashes:
+            raise BenchFault("a worker lacks this run's weights, calibration or profiles, or has others")
         with opened(job.file, Unattended(), stop) as bench:
             if bench.equipment != job.equipment:
-                raise BenchFault("a worker has another firmware or calibration than this run")
+                raise BenchFault("a worker has another firmware, relay model or calibration than this run")
             for order in job.orders:
                 programme = bench.programme(order.shot, order.settings)
                 if job.fire:

@@ -1,12 +1,16 @@
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
+import time
 
 import pytest
 
 from hil import BadInput, load_case
 from hil.bench.stop import StopSwitch
 from hil.results.journal import ShotFinished
+from hil.runs import workers as workers_module
 from hil.runs.events import OutputLive
 from tests.runs.breakable import FILE, contents
 from tests.support import hil_command, run_quickly, written
@@ -100,6 +104,72 @@ def test_a_killed_worker_is_replaced(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_worker_that_dies_in_the_middle_of_its_answer_is_replaced(tmp_path):
+    procedure = written(
+        tmp_path,
+        "p.py",
+        f"""
+        import os
+        from multiprocessing import connection
+        from hil import Shot
+
+        def half(self, data):
+            os.write(self.fileno(), data[:8] if len(data) > 4 else data)
+            if len(data) > 4:
+                os._exit(1)
+
+        def once(capture):
+            if not os.path.exists({str(tmp_path / "died")!r}):
+                open({str(tmp_path / "died")!r}, "w").close()
+                connection.Connection._send = half
+
+        def p(run):
+            shot = Shot("s", run.case(8, duration_s=0.04), probes={{"once": once}})
+            for result in run.fire_all([shot] * 8):
+                result.expect_trip(40)
+        """,
+    )
+    ended = subprocess.run(with_workers(procedure, tmp_path / "run"), capture_output=True, timeout=120)
+    assert (ended.returncode, ended.stderr, (tmp_path / "died").exists()) == (0, b"", True)
+
+
+def with_workers(procedure, folder, *more):
+    arguments = ["run", procedure, "--bench", "model", "--workers", 2, "--out", folder, *more]
+    return [sys.executable, "-m", "hil", *map(str, arguments)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "early"), [("SIGINT", True), ("SIGINT", False), ("SIGKILL", False)])
+def test_a_signal_leaves_no_worker_and_no_traceback(tmp_path, name, early):
+    import psutil  # It comes with Dask.
+
+    command = with_workers(FILE, tmp_path, "--set", "shots=300")
+    with subprocess.Popen(command, start_new_session=True, stderr=subprocess.PIPE) as process:
+        parent = psutil.Process(process.pid)
+        try:
+            while len(parent.children()) < 3 or not (early or (tmp_path / "shots/0005.cfg").exists()):
+                assert process.poll() is None
+                time.sleep(0.02)
+            time.sleep(0.3)
+            # A terminal sends Ctrl-C to the workers too.
+            (os.killpg if name == "SIGINT" else os.kill)(process.pid, getattr(signal, name))
+            # The pipe ends only once the last worker has gone.
+            errors = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    assert b"Traceback" not in errors
+    assert process.returncode == (3 if name == "SIGINT" else -signal.SIGKILL)
+
+
+@pytest.mark.slow
+def test_a_worker_with_other_files_aborts_the_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(workers_module, "file_hashes", lambda names: {"weights.json": "as they are here"})
+    results = run_quickly(FILE, tmp_path, workers=2)
+    assert (results.verdict, len(results.shots)) == ("aborted", 1)
+    assert "lacks this run's weights" in results.reason
+
+
+@pytest.mark.slow
 def test_a_run_stopped_with_workers_resumes_without(tmp_path):
     stop = StopSwitch()
     stopped = run_quickly(
@@ -136,6 +206,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_run(tmp_path, cluster):
     results = run_quickly(FILE, tmp_path / "run", MANY, cluster=address, listener=after_shot(5, kill))
     assert killed, results.reason
     assert contents(results, tmp_path / "run") == alone(tmp_path, MANY)
+
+
+@pytest.mark.slow
+def test_a_cluster_that_loses_every_worker_aborts_the_run(tmp_path, cluster, monkeypatch):
+    monkeypatch.setattr(workers_module, "_DESERTED_S", 1.0)
+    emptying = after_shot(1, lambda: (cluster.scale(0), cluster.sync(cluster._correct_state)))
+    results = run_quickly(FILE, tmp_path, cluster=cluster.scheduler_address, listener=emptying)
+    assert results.verdict == "aborted"
+    assert "no workers left" in results.reason
 
 
 @pytest.mark.slow
