@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
+from functools import cache
+from pathlib import Path
+
+import relay_under_test
 from hil.bench.entries import RelayEntry
 from hil.bench.programme import Programme
 from hil.bench.relay import Telemetry, twin_details
@@ -13,6 +18,16 @@ from relay_under_test.protection.relay import RelayModel
 from relay_under_test.settings import Differential, Distance, RelaySettings
 
 
+@cache
+def source_sha256() -> str:
+    """The model's code and shipped weights are its firmware: once they are edited, it is another relay."""
+    root, digest = Path(relay_under_test.__file__).parent, hashlib.sha256()
+    patterns = ("*.py", "protection/**/*.py", "compensation/**/*.py", "compensation/weights/*.json")
+    for name in sorted(path.relative_to(root).as_posix() for each in patterns for path in root.glob(each)):
+        digest.update((root / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
 class ModelRelay:
     """It is powered up afresh for each shot, so that no shot depends on the ones before it."""
 
@@ -20,7 +35,7 @@ class ModelRelay:
     firmware = None
 
     def __init__(self, entry: RelayEntry, rig: Rig) -> None:
-        details = twin_details(entry.twin)
+        details = {"source hash": source_sha256()[:16], **twin_details(entry.twin)}
         self.equipment = Equipment(role="relay", model="Python relay model", simulated=True, details=details)
         self._entry, self._rig = entry, rig
         self._model: RelayModel | None = None

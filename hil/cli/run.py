@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from hil.runs.events import Event
 
 
 def run(
@@ -44,6 +47,13 @@ def run(
     from hil.inputs.assignments import parse_assignments
     from hil.runs.runner import run_procedure
 
+    went_on = False
+
+    def follow(event: Event) -> None:
+        nonlocal went_on
+        went_on = True
+        progress.follow(event)
+
     values = parse_assignments(assignments or [])
     with ProgressBar() as progress:
         finished = run_procedure(
@@ -57,7 +67,9 @@ def run(
             workers=workers,
             cluster=cluster,
             operator=console_operator(yes, progress.paused),
-            listener=progress.follow,
+            listener=follow,
         )
     show_results(finished.results, finished.report)
+    if not went_on:
+        print(f"Nothing was fired now: this run had already finished, at {finished.results.finished}.")
     raise typer.Exit(finished.exit_code)

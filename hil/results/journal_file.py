@@ -30,7 +30,7 @@ class JournalFile:
             self._lock.acquire()
             self._file = (folder / JOURNAL).open("xb" if whole_bytes is None else "r+b", buffering=0)
         except Timeout:
-            raise BadInput(f"{folder}: its run is still going on in another process") from None
+            raise _going_on(folder) from None
         except OSError as error:
             self._unlock()
             raise BadInput(f"{folder}: cannot hold the run: {error.strerror}") from None
@@ -82,6 +82,22 @@ class JournalFile:
             self._lock.release()
             with suppress(OSError):
                 (self._folder / _LOCK).unlink()
+
+
+def require_idle(folder: Path) -> None:
+    """Refuse a run that another process is writing."""
+    if (folder / _LOCK).exists():
+        try:
+            with FileLock(folder / _LOCK, timeout=0):
+                pass
+        except Timeout:
+            raise _going_on(folder) from None
+        except OSError as error:
+            raise BadInput(f"{folder}: cannot hold the run: {error.strerror}") from None
+
+
+def _going_on(folder: Path) -> BadInput:
+    return BadInput(f"{folder}: its run is still going on in another process")
 
 
 def _sync_folder(folder: Path) -> None:

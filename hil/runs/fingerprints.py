@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from hil.bench.file import BenchFile
+from hil.errors import BadInput
+from hil.records.files import files_read
 
 
 def bench_sha256(file: BenchFile) -> str:
@@ -27,15 +29,19 @@ def file_hashes(values: Mapping[str, Any]) -> dict[str, str]:
 
 def _sha256(name: str) -> str:
     with suppress(OSError, ValueError):
-        if not (path := Path(name)).suffix or not path.is_file():
-            return ""
-        data = [path.with_suffix(each) for each in (".dat", ".DAT")] if path.suffix.lower() == ".cfg" else []
-        digest = hashlib.sha256()
-        for part in [path, *[each for each in data if each.is_file()][:1]]:
+        digest, parts = hashlib.sha256(), _files_named(Path(name))
+        for part in parts:
             with part.open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
-        return digest.hexdigest()
+        return digest.hexdigest() if parts else ""
     return ""
+
+
+def _files_named(path: Path) -> tuple[Path, ...]:
+    """Either half of a record names both. A bare word, such as a preset, is not taken for a file."""
+    with suppress(BadInput):
+        return files_read(path)
+    return (path,) if (path.suffix or len(path.parts) > 1) and path.is_file() else ()
 
 
 def leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:

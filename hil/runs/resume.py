@@ -21,8 +21,8 @@ from hil.results.journal import (
     ShotFinished,
     now,
 )
-from hil.results.journal_file import JournalFile
-from hil.results.manifest import alterations
+from hil.results.journal_file import JournalFile, require_idle
+from hil.results.manifest import MISSING, REPORTS, differences, sentences
 from hil.results.model import RunHeader
 from hil.runs.events import Listener
 from hil.runs.fingerprints import leaves
@@ -72,14 +72,19 @@ class Resuming(Recorder):
         self._ahead = deque(each for each in entries[1:] if not isinstance(each, RunEnded | RunResumed))
 
     def require_place(self, header: RunHeader) -> None:
-        if altered := alterations(self.folder):
+        require_idle(self.folder)
+        found = differences(self.folder).items()
+        if altered := sentences({name: how for name, how in found if name not in REPORTS or how != MISSING}):
             raise BadInput(f"{self.folder}: cannot be resumed, since it was altered: {altered[0]}")
+        if not self._header.bench_sha256:
+            raise BadInput(
+                f"cannot resume {self.folder}: an earlier hil made it, which kept too little to tell whether "
+                "the bench and the files are as they were. `hil report` still opens it"
+            )
         stored, given = (each.model_dump(mode="json") for each in (self._header, header))
         changes = []
         for field, name in _FIXED.items():
-            # An older run has not got every field.
-            if field in self._header.model_fields_set:
-                changes += _changes(name, stored[field], given[field])
+            changes += _changes(name, stored[field], given[field])
         self._refuse(changes)
 
     def start(self, header: RunHeader) -> None:
@@ -131,8 +136,12 @@ class Resuming(Recorder):
         if self._ahead:
             raise self.astray()
         file = JournalFile(self.folder, self._whole_bytes)
-        for name in DERIVED:
-            (self.folder / name).unlink(missing_ok=True)
+        try:
+            for name in DERIVED:
+                (self.folder / name).unlink(missing_ok=True)
+        except OSError as error:
+            file.close()
+            raise BadInput(f"cannot resume {self.folder}: cannot replace {name}: {error.strerror}") from None
         self._waiting.append(entry := RunResumed(time=now()))
         self.ledger.apply(entry)
         return file

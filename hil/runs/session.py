@@ -135,8 +135,9 @@ class Session:
             recorder.add(RunEnded(verdict=verdict, reason=reason, finished=now()))
             recorder.sync()
         except OSError as failure:
-            also = f"; the run ended because: {error}" if error else ""
-            raise BenchFault(f"{recorder.folder}: cannot save the run: {failure.strerror}{also}") from None
+            cause = f"{recorder.folder}: cannot save the run: {failure.strerror}"
+            also = f"; the run ended because: {error}" if error and str(error) != cause else ""
+            raise BenchFault(f"{cause}{also}. Its finished shots are kept, for --resume") from None
         finally:
             recorder.close()
         return Finished(recorder.ledger.results(), recorder.folder)

@@ -1,19 +1,24 @@
 import errno
+import json
 import os
 import random
 import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
+import relay_under_test
 from hil import BadInput, HilError
+from hil.bench.model_relay import source_sha256
 from hil.bench.stop import StopSwitch
 from hil.results.folder import JOURNAL, read_run
 from hil.results.journal import ShotFinished
 from hil.results.journal_file import JournalFile
 from hil.runs.events import OutputLive
+from hil.runs.fingerprints import file_hashes
 from tests.runs.breakable import FILE, contents
 from tests.support import hil_command, results_json, run_quickly, written
 
@@ -101,7 +106,7 @@ def test_a_change_is_refused_and_the_run_left_as_it_was(tmp_path, parameters, mo
 @pytest.mark.parametrize(
     ("edited", "old", "new", "named"),
     [
-        ("p.py", "(40)", "(41)", "the procedure's file"),
+        ("p.py", "Each batch", "Every batch", "the procedure's file"),
         ("bench.toml", "0.5", "0.6", "the bench file"),
         ("ct.toml", "burden_ohm = ", "burden_ohm = 1", "the file of ct"),
         ("limit.txt", "40", "45", "no longer does what it did"),
@@ -133,11 +138,72 @@ def test_another_firmware_is_refused(tmp_path):
         run_quickly(FILE, tmp_path / "run", bench="firmware", firmware=elf, resume=True)
 
 
-def test_a_run_that_is_still_going_cannot_be_resumed(tmp_path):
+def test_an_edited_relay_model_is_refused(tmp_path, monkeypatch):
+    stopped_after(1, tmp_path / "run")
+    source = Path(relay_under_test.__file__).parent
+    copy = shutil.copytree(source, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(relay_under_test, "__file__", str(copy / "__init__.py"))
+    monkeypatch.setattr("hil.bench.model_relay.source_sha256", source_sha256.__wrapped__)
+    stopped_after(2, tmp_path / "run", resume=True)
+    written(copy / "protection", "relay.py", "edited")
+    with pytest.raises(BadInput, match="source hash has changed"):
+        run_quickly(FILE, tmp_path / "run", resume=True)
+
+
+@pytest.mark.parametrize(
+    ("named", "edited"), [("a.dat", "a.CFG"), ("a.CFG", "a.dat"), ("A.cfg", "a.dat"), ("bare", "bare")]
+)
+def test_a_file_is_hashed_however_it_is_named(tmp_path, named, edited):
+    for name in ("a.CFG", "a.dat", "bare"):
+        written(tmp_path, name, "1")
+    before = file_hashes({"record": str(tmp_path / named)})
+    written(tmp_path, edited, "2")
+    assert file_hashes({"record": str(tmp_path / named)})["record"] != before["record"]
+
+
+def test_a_run_without_the_hash_of_its_bench_is_refused(tmp_path):
+    stopped_after(1, tmp_path)
+    (tmp_path / "manifest.sha256").unlink()
+    first, rest = (tmp_path / JOURNAL).read_bytes().split(b"\n", 1)
+    entry = json.loads(first)
+    del entry["header"]["bench_sha256"]
+    (tmp_path / JOURNAL).write_bytes(json.dumps(entry).encode() + b"\n" + rest)
+    with pytest.raises(BadInput, match="an earlier hil"):
+        run_quickly(FILE, tmp_path, resume=True)
+
+
+def test_an_altered_run_is_refused_but_not_one_that_only_lost_a_report(tmp_path):
+    stopped_after(1, tmp_path)
+    (tmp_path / "results.json").unlink()
+    stopped_after(2, tmp_path, resume=True)
+    (tmp_path / "shots/0001.dat").unlink()
+    with pytest.raises(BadInput, match=r"altered: shots/0001\.dat is missing"):
+        run_quickly(FILE, tmp_path, resume=True)
+
+
+def test_a_report_that_cannot_be_replaced_is_named(tmp_path):
+    stopped_after(1, tmp_path)
+    (tmp_path / "report.pdf").mkdir()
+    with pytest.raises(BadInput, match=r"cannot replace report\.pdf"):
+        run_quickly(FILE, tmp_path, resume=True)
+    (tmp_path / "report.pdf").rmdir()
+    stopped_after(2, tmp_path, resume=True)
+
+
+def test_the_command_says_when_a_run_had_finished_before(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("hil.reports.build.write_reports", lambda *_: None)
+    for again in (False, True):
+        assert hil_command("run", FILE, "--bench=model", "--set=shots=2", "--out", tmp_path, "--resume") == 0
+        assert ("Nothing was fired now" in capsys.readouterr().out) == again
+
+
+def test_a_run_that_is_still_going_cannot_be_resumed(tmp_path, monkeypatch):
     refusals = []
 
     def listener(event):
         if isinstance(event, ShotFinished) and event.shot.number == 2:
+            # It is refused before a bench is opened.
+            monkeypatch.setattr("hil.runs.session.opened", None)
             with pytest.raises(BadInput, match="still going on") as refused:
                 run_quickly(FILE, tmp_path, resume=True)
             refusals.append(refused)
@@ -203,7 +269,7 @@ def test_a_full_disk_aborts_the_run_and_it_resumes(unbroken, tmp_path, monkeypat
         patch.setattr(JournalFile, "__init__", filling)
         with pytest.raises(HilError, match="No space left") as raised:
             run_quickly(FILE, tmp_path, listener=lambda e: isinstance(e, ShotFinished) and finished.append(e))
-    assert raised.value.exit_code == 3
+    assert (raised.value.exit_code, str(raised.value).count("No space left")) == (3, 1)
     assert (read_run(tmp_path).verdict, len(read_run(tmp_path).shots)) == ("aborted", len(finished))
     assert contents(run_quickly(FILE, tmp_path, resume=True), tmp_path) == unbroken[1]
 
