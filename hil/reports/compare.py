@@ -14,6 +14,7 @@ from hil.reports.compare_matching import (
     ShotPair,
     differences,
     either,
+    is_another_fault,
     is_forked_search,
     is_search_step,
     is_threshold_search,
@@ -64,7 +65,9 @@ def compare_runs(a: RunResults, b: RunResults, tolerances: Tolerances) -> Compar
     # Where both runs opened with the very same test, only the relay's answers can have led them apart.
     opening = [y.number for _, y in common if y.section == b.shots[0].section]
     is_steered = same_test and same_inputs and opening and stimuli.keys().isdisjoint(opening)
-    steered = set(stimuli) if is_steered else set()
+    # A test that only follows what was measured, such as twice the pickup, is still compared value by value.
+    roaming = {y.section for x, y in common if y.number in stimuli and is_another_fault(x, y)}
+    steered = {y.number for _, y in common if is_steered and y.number in stimuli and y.section in roaming}
     common = [(x, y) for x, y in common if y.number not in steered]
     for title, all_pairs in sections.items():
         pairs = [(x, y) for x, y in all_pairs if not (y and y.number in steered)]
@@ -93,7 +96,7 @@ def compare_runs(a: RunResults, b: RunResults, tolerances: Tolerances) -> Compar
     for x, y in common:
         if other := stimuli.get(y.number):
             # A test rightly follows the relay's settings and CT. For any other cause, it is another test.
-            effect: Effect = "changed" if same_test and not same_inputs else "worse"
+            effect: Effect = "changed" if is_steered or (same_test and not same_inputs) else "worse"
             finding = f"another stimulus ({other[0]}: {_text(other[1]):.40} to {_text(other[2]):.40})"
             changes.append(Change(Match(x, y, None, None), effect, finding))
     return Comparison(

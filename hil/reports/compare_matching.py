@@ -13,6 +13,7 @@ from hil.results.model import Measurement, RunResults, ShotResults
 
 _Item = TypeVar("_Item")
 ShotPair = tuple[ShotResults | None, ShotResults | None]
+_VALUES_OF_ANOTHER_FAULT = 3
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,11 @@ def matches(shot_a: ShotResults | None, shot_b: ShotResults | None) -> Iterator[
 def tripped(shot: ShotResults) -> bool:
     trip = shot.contacts.get("trip")
     return trip is not None and (trip.initially_active or bool(trip.edges_s))
+
+
+def is_another_fault(a: ShotResults, b: ShotResults) -> bool:
+    """Whether the stimuli differ in several values at once, as in a search for the worst case."""
+    return len(list(differences(a.stimulus, b.stimulus))) >= _VALUES_OF_ANOTHER_FAULT
 
 
 def is_forked_search(pairs: Sequence[ShotPair], same_code: bool) -> bool:

@@ -149,7 +149,8 @@ def test_an_easier_fault_under_the_same_label_is_not_taken_for_the_same_test():
 
 def test_a_search_for_the_worst_case_is_judged_by_the_failures_that_it_finds():
     def campaign(current_a, time_ms, **more):
-        found = timed("Search 1", time_ms, section="Search", stimulus={"current_a": current_a})
+        fault = {"current_a": current_a, "tau_s": current_a / 100, "burden_ohm": current_a / 5}
+        found = timed("Search 1", time_ms, section="Search", stimulus=fault)
         return run(timed("Draw 1"), found, **more)
 
     assert not regressed(campaign(5.0, 10), campaign(4.0, 15))
@@ -159,6 +160,15 @@ def test_a_search_for_the_worst_case_is_judged_by_the_failures_that_it_finds():
         ("worse", "Search 1", "fails in a search that found 1 failure, against 0 in A")
     ]
     assert regressed(campaign(5.0, 10, settings={"pickup_a": 3}), campaign(4.0, 15, settings={"pickup_a": 2}))
+
+
+def test_a_shot_that_follows_a_measured_pickup_is_still_compared():
+    def timing(pickup_a, time_ms):
+        found = timed("Twice the pickup", time_ms, section="Later", stimulus={"current_a": 2 * pickup_a})
+        return run(timed("Pickup"), found)
+
+    assert ("worse", "Twice the pickup", "slower") in findings(timing(3.0, 10), timing(3.01, 18))
+    assert not regressed(timing(3.0, 10), timing(3.01, 10))
 
 
 def bisection(pickup_a, **more):
