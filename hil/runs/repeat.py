@@ -79,6 +79,9 @@ class _Repeating(Firing):
             super().record(entry)
 
     def fire_all(self, shots: Sequence[Shot], section: Callable[[], str], records: bool) -> list[Result]:
+        # A procedure may have caught the refusal of a batch, and gone another way.
+        for shot in shots if records else ():
+            self.programme(shot)
         self.plan(1)
         return [self._fire_or_answer(shot, section()) for shot in shots]
 

@@ -9,8 +9,10 @@ from hil.gui.engine import Engine
 from hil.gui.procedure.pace import Precedent, precedent, progress
 from hil.gui.procedure.shot_table import COLUMNS
 from hil.gui.procedure.view import ProcedureView
-from hil.results.folder import JOURNAL, REPORT, read_run
+from hil.results.folder import JOURNAL, REPORT, read_journal, read_run
+from hil.results.journal import RecordKept
 from hil.runs.procedure import shipped_procedures
+from tests.runs import breakable
 from tests.support import run_quickly, written
 
 WAIT_MS = 90_000
@@ -84,6 +86,37 @@ def run_by(qtbot, engine, button):
 def column(view, name):
     model = view.review.model
     return [model.index(row, COLUMNS.index(name)).data() for row in range(model.rowCount())]
+
+
+@pytest.mark.slow
+def test_a_resumed_run_opens_and_a_shot_without_a_record_is_fired_again(qtbot, view, engine, tmp_path):
+    run_quickly(breakable.FILE, tmp_path / "run")
+    lines = (tmp_path / "run" / JOURNAL).read_bytes().splitlines(keepends=True)
+    (tmp_path / "run" / JOURNAL).write_bytes(b"".join(lines[:8]))
+    (tmp_path / "run/manifest.sha256").unlink()
+    results = run_quickly(breakable.FILE, tmp_path / "run", resume=True)
+    assert (len(results.resumed), results.shots[5].record) == (1, None)
+    view.open_run(tmp_path / "run")
+    settle(qtbot, view)
+    click_row(qtbot, view, 5)
+    settle(qtbot, view)
+    assert view.review.shot.number == 6
+    with qtbot.waitSignal(engine.finished, timeout=WAIT_MS) as ended:
+        view._repeat()
+    (again,) = ended.args[0].results.shots
+    assert (again.measurements, again.record) == (results.shots[5].measurements, "shots/0001.cfg")
+
+
+@pytest.mark.slow
+def test_a_record_that_is_kept_later_reaches_the_table(view, tmp_path):
+    events = []
+    run_quickly(breakable.FILE, tmp_path / "run", {"shots": 2}, listener=events.append)
+    ledger = read_journal(tmp_path / "run")
+    without = ledger.shots[4].model_copy(update={"record": None})
+    for shot in (*ledger.shots[:4], without):
+        view.review.model.put(shot)
+    view.review.follow(next(event for event in events if isinstance(event, RecordKept)), ledger)
+    assert view.review.model.shots[4].record == "shots/0005.cfg"
 
 
 def test_every_shipped_form_starts_unchanged(qtbot, view):

@@ -1,5 +1,6 @@
 import signal
 import textwrap
+from unittest import mock
 
 import pytest
 
@@ -161,3 +162,19 @@ def test_a_shot_is_fired_again_as_a_run_of_its_own(tmp_path):
         [first.shots[3].measurements],
     )
     assert read_run(tmp_path / "first") == first
+
+
+def test_a_shot_after_a_refused_batch_is_fired_again(tmp_path):
+    source = """
+        from hil import BadInput, Shot
+        def p(run):
+            try:
+                run.fire_all([Shot("mild", run.case(8)), Shot("too much", run.case(500))])
+            except BadInput:
+                run.fire(Shot("instead", run.case(8, duration_s=0.04))).expect_trip(40)
+    """
+    first = run_quickly(written(tmp_path, "p.py", source), tmp_path / "first")
+    front = {"operator": Unattended(), "listener": lambda event: None, "stop": StopSwitch()}
+    with mock.patch("hil.reports.build.write_reports"):
+        again = repeat_shot(tmp_path / "first", 1, out=tmp_path / "again", **front).results
+    assert (again.verdict, again.shots) == ("pass", first.shots)

@@ -25,6 +25,7 @@ from hil.gui.procedure.shot_table import COLUMNS, ShotTable, style_table
 from hil.gui.theme import label
 from hil.results.journal import (
     Ledger,
+    RecordKept,
     RunStarted,
     SectionExtended,
     SectionStarted,
@@ -90,7 +91,7 @@ class Review(QSplitter):
                 self.model.put(ledger.shots[event.shot.number - 1])
                 if not self._scroller.isActive():
                     self._scroller.start()
-            case ShotExtended():
+            case ShotExtended() | RecordKept():
                 self.model.put(shot := ledger.shots[event.number - 1])
                 if self.picked == shot.number:
                     self._show(shot)
