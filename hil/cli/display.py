@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Self
 
 from rich import box
-from rich.console import Console
 from rich.panel import Panel
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
+from hil.cli.plain import new_console
 from hil.reports.identity import notices
 from hil.results.journal import RunEnded, ShotFinished
 from hil.results.model import RunResults, ShotResults
@@ -24,19 +24,11 @@ _STYLES = {"pass": "green", "marginal": "yellow", "fail": "bold red", "not-measu
 _STYLES |= {"aborted": "bold red"}
 _MAX_SHOTS = 100
 _SHORT_RUN_SHOTS = 4
-_PIPED_WIDTH = 140
-
-
-def _console(stderr: bool = False) -> Console:
-    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = _PIPED_WIDTH
-    return console
 
 
 class ProgressBar:
     def __init__(self) -> None:
-        console = _console(stderr=True)
+        console = new_console(stderr=True)
         self._progress = Progress(
             BarColumn(),
             MofNCompleteColumn(),
@@ -73,13 +65,13 @@ class ProgressBar:
             case ShotFinished():
                 self._progress.advance(self._task)
             case OutputUnknown():
-                _console(stderr=True).print(Panel(Text(event.warning), title="DANGER", style="bold red"))
+                new_console(stderr=True).print(Panel(Text(event.warning), title="DANGER", style="bold red"))
             case RunEnded():
                 self._progress.update(self._task, description="Writing the report")
 
 
 def show_results(results: RunResults, report: Path) -> None:
-    console = _console()
+    console = new_console()
     # A short run shows its information too; a long one only what was judged.
     short = len(results.shots) <= _SHORT_RUN_SHOTS
     judged = [shot for shot in results.shots if shot.verdict != "info" or (short and shot.measurements)]
@@ -94,7 +86,7 @@ def show_results(results: RunResults, report: Path) -> None:
 
 
 def show_verdict(results: RunResults, report: Path) -> None:
-    console = _console()
+    console = new_console()
     bench = f"bench '{results.bench}'" + (" (simulated)" if results.simulated else "")
     marginal = sum(each.verdict == "marginal" for shot in results.shots for each in shot.measurements)
     details = [results.reason, f"Marginal measurements: {marginal}." if marginal else ""]

@@ -15,8 +15,8 @@ _PIPED_WIDTH = 170
 _DIRECTION_MARKS = re.compile("[\u202a-\u202e\u2066-\u2069]")
 
 
-def new_console() -> Console:
-    console = Console(markup=False, highlight=False, emoji=False)
+def new_console(stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = _PIPED_WIDTH
     return console
