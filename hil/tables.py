@@ -42,11 +42,6 @@ class Table:
     """Columns that were not asked for by name, and are left out since they hold only words."""
 
 
-def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, Samples]:
-    """The named columns, under the names asked for. Every value is finite."""
-    return load_table(path, required, optional).columns
-
-
 def load_table(
     path: str | Path,
     required: Sequence[str] = (),
@@ -56,7 +51,7 @@ def load_table(
     allow_missing: bool = False,
     encoding: str | None = None,
 ) -> Table:
-    """As `read_table`, with line numbers.
+    """The named columns, under the names asked for, with line numbers.
 
     `all_columns` adds the other columns under their own names; `allow_missing` reads empty cells as NaN.
     """

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from hil.errors import BadInput
 from hil.reports import palette
 from hil.reports.compare_changes import Change, Comparison
 from hil.reports.compare_plot import draw_overlay
 from hil.reports.drawing import Picture, report_style
 from hil.reports.outcome import run_outcome
+from hil.reports.page import templates
 from hil.results import wording
 from hil.results.catalogue import firmware_hashes
 from hil.results.model import ShotResults
@@ -43,14 +42,8 @@ def render_comparison(
     """`warnings` tell of files that were altered."""
     with report_style():
         overlays = list(islice(_overlays(comparison, folder_a, folder_b), MAX_PLOTS))
-    environment = Environment(
-        loader=PackageLoader("hil.reports"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = environment.get_template("compare.html.j2").render(
+    template = templates().get_template("compare.html.j2")
+    page = template.render(
         comparison=comparison,
         headline=headline,
         warnings=warnings,

@@ -12,14 +12,18 @@ from hil.results import wording
 MAX_ROWS = 6000
 
 
-def render_page(content: Content) -> str:
-    environment = Environment(
+def templates() -> Environment:
+    return Environment(
         loader=PackageLoader("hil.reports"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+
+
+def render_page(content: Content) -> str:
+    environment = templates()
     environment.globals.update(wording=wording, palette=palette, tables=tables, reading=READING)
     environment.filters.update(verdict=shot_verdict, findings=findings, error=error)
     page = environment.get_template("report.html.j2")

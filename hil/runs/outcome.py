@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from hil.bench.bench import Bench
 from hil.bench.programme import Programme
@@ -65,9 +66,11 @@ def outcome_of(
     order: Order, bench: Bench, programme: Programme, capture: Capture, notes: tuple[str, ...]
 ) -> Outcome:
     observed = observe(programme, capture)
-    station = "Simulated bench" if bench.simulated else bench.file.name
-    frequency_hz = order.shot.stimulus.frequency_hz
-    fields, files = archive(capture, frequency_hz, order.number, station) if order.with_record else ({}, {})
+    fields: dict[str, Any] = {}
+    files: dict[str, bytes] = {}
+    if order.with_record:
+        station = "Simulated bench" if bench.simulated else bench.file.name
+        fields, files = archive(capture, order.shot.stimulus.frequency_hz, order.number, station)
     results = order.results(
         inception_s=capture.inception_s,
         end_s=capture.end_s,

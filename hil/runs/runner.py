@@ -109,6 +109,9 @@ def carry_out(
             stop.check()
         except BaseException as raised:
             error = raised
+        if workers:
+            # The reports can use their memory.
+            workers.close()
         if isinstance(error, AlreadyFinished):
             finished = Finished(read_run(session.recorder.folder), session.recorder.folder)
         else:

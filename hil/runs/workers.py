@@ -33,7 +33,7 @@ from hil.runs.procedure import USER_MODULE_PREFIX
 
 # Windows can wait on no more.
 MAX_WORKERS = 61
-_LARGEST_CHUNK = 16
+_LARGEST_CHUNK = 32
 _CHUNKS_AHEAD = 4
 _RESTARTS = 2
 _CONNECT_S = 10
@@ -85,6 +85,9 @@ class Workers:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         if self._client is not None:
             with suppress(Exception):
                 self._client.close()
@@ -97,6 +100,7 @@ class Workers:
             if answers := getattr(self._executor, "_result_queue", None):
                 answers._writer.close()
             self._executor.shutdown(wait=False)
+        self._client = self._executor = None
 
     def carry_out(
         self, bench: Bench, orders: Sequence[Order], fire: bool, stop: StopSwitch
@@ -106,12 +110,14 @@ class Workers:
         if file.relay.firmware:
             relay = file.relay.model_copy(update={"firmware": file.relay.firmware.absolute()})
             file = file.model_copy(update={"relay": relay})
-        size = min(max(len(orders) // (_CHUNKS_AHEAD * self._count), 1), _LARGEST_CHUNK)
-        chunks = (orders[n : n + size] for n in range(0, len(orders), size))
-        waiting = deque(
-            _pickled(_Job(file, bench.equipment, self._version, _hashes(file, chunk), chunk, fire))
-            for chunk in chunks
-        )
+        about = (file, bench.equipment, self._version, _hashes(file, orders))
+        waiting: deque[bytes] = deque()
+        first = 0
+        while left := len(orders) - first:
+            # Ever smaller, so that the workers finish together.
+            size = min(max(left // (2 * self._count), min(left, 2)), _LARGEST_CHUNK) if len(orders) > 4 else 1
+            waiting.append(_pickled(_Job(*about, orders[first : first + size], fire)))
+            first += size
         return self._results(waiting, stop)
 
     def _results(self, waiting: deque[bytes], stop: StopSwitch) -> Iterator[Done]:
@@ -175,7 +181,7 @@ class Workers:
                 "the workers keep dying. Check the memory; and a script that uses workers "
                 "must call run_procedure under `if __name__ == '__main__':`"
             )
-        self.__exit__()
+        self.close()
         self._start_pool()
 
     def _connect(self, address: str) -> None:
@@ -188,7 +194,7 @@ class Workers:
             self._client.wait_for_workers(1, timeout=_CONNECT_S)
             self._count = sum(self._client.nthreads().values())
         except Exception as error:
-            self.__exit__()
+            self.close()
             raise BadInput(f"--cluster: no scheduler with workers answers at {address}: {error}") from None
         self._executor = self._client.get_executor(pure=False)
 
@@ -209,7 +215,7 @@ def _ctrl_c_held_back() -> Iterator[None]:
 def _hashes(file: BenchFile, orders: Sequence[Order]) -> dict[str, str]:
     """Of the files that a worker reads for itself."""
     weights = {name: name for order in orders if (name := order.settings.weights)}
-    return {"": bench_sha256(file)} | file_hashes(weights)
+    return {"": bench_sha256(file)} | dict.fromkeys(weights, "") | file_hashes(weights)
 
 
 def _pickled(value: object) -> bytes:
@@ -242,7 +248,7 @@ def _work(pickled_job: bytes) -> bytes:
     try:
         if job.file.real_time or job.version != version("hil"):
             raise BenchFault(f"a worker has hil {version('hil')}, and takes only its simulated benches")
-        if _hashes(job.file, job.orders) != job.hashes:
+        if not _hashes(job.file, job.orders).items() <= job.hashes.items():
             raise BenchFault("a worker lacks this run's weights, calibration or profiles, or has others")
         with opened(job.file, Unattended(), stop) as bench:
             if bench.equipment != job.equipment:

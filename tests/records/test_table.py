@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.errors import BadInput
-from hil.tables import load_table, read_table, write_table
+from hil.tables import load_table, write_table
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +25,7 @@ def path(tmp_path_factory):
 )
 def test_saved_forms_read_alike(path, text):
     path.write_bytes(text.encode("utf-16"))
-    table = read_table(path, ["t_s", "i2_a"], ["u3_v"])
+    table = load_table(path, ["t_s", "i2_a"], ["u3_v"]).columns
     assert {name: list(values) for name, values in table.items()} == {
         "t_s": [0, 0.001],
         "i2_a": [1.5, -2.125],
@@ -53,7 +53,7 @@ def test_saved_forms_read_alike(path, text):
 def test_errors_name_the_place(path, text, message):
     path.write_text(text)
     with pytest.raises(BadInput, match=message):
-        read_table(path, ["t_s", "i2_a"])
+        load_table(path, ["t_s", "i2_a"])
 
 
 def test_all_columns_with_their_lines(path):
