@@ -33,7 +33,9 @@ def judge_levels(
         low_pct = 100 * lower_bound(correct, count, confidence)
         high_pct = 100 * upper_bound(correct, count, confidence)
         note = f"{correct} of {count} draws were correct."
-        if count < (needed := trials_needed(required_pct[duty] / 100, confidence)):
+        needed = trials_needed(required_pct[duty] / 100, confidence)
+        # More draws cannot mend a failed one.
+        if correct == count < needed:
             note += f" Too few: it takes {needed} that {duty.replace('-', ' ')} to show this level."
             run.note(f"{quality.capitalize()}: {note} Raise shots, or change current_a.")
         totals.check(f"{quality}_pct", share_pct)

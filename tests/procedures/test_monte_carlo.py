@@ -86,6 +86,14 @@ def test_duties_agree_with_the_waveform_reference(small):
         assert (window.duty == "must-not-trip") == ("security" in path)
 
 
+def test_a_failing_relay_is_not_blamed_on_too_few_draws(tmp_path):
+    parameters = {"shots": 6, "search_shots": 0, "core_size": 1, "current_a": 3.1, "method": "none"}
+    results = run_quickly("monte-carlo", tmp_path / "run", parameters | {"burden_ohm": 8, "burden_deg": 0})
+    assert value(results, "dependability_pct") < 100
+    assert "Too few" not in measurements(results, "dependability_lower_bound_pct")[0].note
+    assert "Too few" in measurements(results, "security_lower_bound_pct")[0].note
+
+
 def test_too_few_draws_cannot_pass(tmp_path):
     results = run_quickly("monte-carlo", tmp_path / "run", {"shots": 4, "core_size": 1, "burden_deg": 0})
     assert failures(results) == {
