@@ -17,7 +17,7 @@ DEFINITE = {
 @pytest.fixture(autouse=True)
 def no_reports(monkeypatch):
     """Drawing them would take most of the time."""
-    monkeypatch.setattr("hil.reports.build.write_reports", lambda results, folder: None)
+    monkeypatch.setattr("hil.reports.build.write_reports", lambda *arguments: None)
 
 
 @pytest.fixture
