@@ -116,7 +116,11 @@ class Ledger:
                 }
                 self.sections[entry.title] = section.model_copy(update=parts)
             case ShotFinished():
-                self.shots.append(entry.shot)
+                shot = entry.shot
+                # Most shots of a large run have the same settings, and need not hold a copy each.
+                if self.shots and shot.settings == self.shots[-1].settings:
+                    shot = shot.model_copy(update={"settings": self.shots[-1].settings})
+                self.shots.append(shot)
                 self.observed.append(entry.observed)
             case ShotExtended():
                 shot = self.shots[entry.number - 1]

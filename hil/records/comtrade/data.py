@@ -21,6 +21,7 @@ from hil.signals import Samples
 _QUOTED_NUMBER = re.compile(r'"([-+.\deE]*)"')
 _TAB_BETWEEN_NUMBERS = re.compile(r"\d\"?\t\"?[-\d]")
 _BLOCK_VALUES = 200_000
+_BLOCK_BYTES = 1 << 18
 _PADDING = b"\x1a\x00\r\n "
 
 
@@ -102,10 +103,13 @@ def _binary(data: bytes, config: Config, source: str, warnings: list[str]) -> Da
 
     a, b = _factors(config)
     analog = np.empty((len(config.analog), len(rows)))
-    block_rows = _BLOCK_VALUES // max(len(config.analog), 1)
+    packed, stamps = np.empty((*row["status"].shape, len(rows)), np.uint8), np.empty(len(rows))
+    # All the columns of a block at once, while its rows are in the processor's cache.
+    block_rows = max(_BLOCK_BYTES // row.itemsize, 1)
     for start in range(0, len(rows), block_rows):
-        stored = np.ascontiguousarray(rows["analog"][start : start + block_rows].T)
-        block = analog[:, start : start + block_rows]
+        part = slice(start, start + block_rows)
+        packed[:, part], stamps[part] = rows["status"][part].T, rows["stamp"][part]
+        stored, block = np.ascontiguousarray(rows["analog"][part].T), analog[:, part]
         np.multiply(stored, a, out=block)
         block += b
         if config.data_format == "FLOAT32":
@@ -115,12 +119,10 @@ def _binary(data: bytes, config: Config, source: str, warnings: list[str]) -> Da
         if missing.any():
             block[missing] = np.nan
 
-    packed = np.ascontiguousarray(rows["status"].T)
     status = np.empty((len(config.status), len(rows)), np.bool_)
     for index, channel in enumerate(status):
         np.not_equal(packed[index // 8] & (1 << index % 8), 0, out=channel)
 
-    stamps = rows["stamp"].astype(np.float64)
     stamps[stamps == MISSING_STAMP] = np.nan
     wraps = np.diff(stamps) < -(2**31)
     if wraps.any():
