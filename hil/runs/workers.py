@@ -110,13 +110,14 @@ class Workers:
         if file.relay.firmware:
             relay = file.relay.model_copy(update={"firmware": file.relay.firmware.absolute()})
             file = file.model_copy(update={"relay": relay})
-        about = (file, bench.equipment, self._version, _hashes(file, orders))
+        about = (file, bench.equipment, self._version)
         waiting: deque[bytes] = deque()
         first = 0
         while left := len(orders) - first:
             # Ever smaller, so that the workers finish together.
             size = min(max(left // (2 * self._count), min(left, 2)), _LARGEST_CHUNK) if len(orders) > 4 else 1
-            waiting.append(_pickled(_Job(*about, orders[first : first + size], fire)))
+            chunk = orders[first : first + size]
+            waiting.append(_pickled(_Job(*about, _hashes(file, chunk), chunk, fire)))
             first += size
         return self._results(waiting, stop)
 
@@ -202,7 +203,7 @@ class Workers:
 @contextmanager
 def _ctrl_c_held_back() -> Iterator[None]:
     """A process that starts in here inherits that, so Ctrl-C cannot break into its imports."""
-    if sys.platform == "win32":
+    if sys.platform == "win32" or not hasattr(signal, "pthread_sigmask"):
         yield
         return
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
@@ -215,7 +216,7 @@ def _ctrl_c_held_back() -> Iterator[None]:
 def _hashes(file: BenchFile, orders: Sequence[Order]) -> dict[str, str]:
     """Of the files that a worker reads for itself."""
     weights = {name: name for order in orders if (name := order.settings.weights)}
-    return {"": bench_sha256(file)} | dict.fromkeys(weights, "") | file_hashes(weights)
+    return {"": bench_sha256(file)} | file_hashes(weights)
 
 
 def _pickled(value: object) -> bytes:
@@ -248,7 +249,7 @@ def _work(pickled_job: bytes) -> bytes:
     try:
         if job.file.real_time or job.version != version("hil"):
             raise BenchFault(f"a worker has hil {version('hil')}, and takes only its simulated benches")
-        if not _hashes(job.file, job.orders).items() <= job.hashes.items():
+        if _hashes(job.file, job.orders) != job.hashes:
             raise BenchFault("a worker lacks this run's weights, calibration or profiles, or has others")
         with opened(job.file, Unattended(), stop) as bench:
             if bench.equipment != job.equipment:
