@@ -108,8 +108,8 @@ def _page_path(out: Path | None, *folders: Path) -> Path:
 
 def _alterations(folders: dict[str, Path]) -> tuple[list[str], bool]:
     """Sentences on what was altered, and whether the figures of both runs are as they were written."""
-    from hil.results.folder import JOURNAL, RESULTS
-    from hil.results.manifest import MANIFEST, differences, sentences
+    from hil.results.folder import JOURNAL, MANIFEST, RESULTS
+    from hil.results.manifest import differences, sentences
 
     warnings, trusted = [], True
     for side, folder in folders.items():

@@ -17,7 +17,7 @@ from hil.cli.plain import new_console
 from hil.reports.identity import notices
 from hil.results.journal import RunEnded, ShotFinished
 from hil.results.model import RunResults, ShotResults
-from hil.results.wording import format_limits, format_measured, printable, title_of, verdict_word
+from hil.results.wording import counted, format_limits, format_measured, printable, title_of, verdict_word
 from hil.runs.events import Event, OutputLive, OutputUnknown, Planned
 
 _STYLES = {"pass": "green", "marginal": "yellow", "fail": "bold red", "not-measured": "bold red"}
@@ -90,7 +90,7 @@ def show_verdict(results: RunResults, report: Path) -> None:
     bench = f"bench '{results.bench}'" + (" (simulated)" if results.simulated else "")
     marginal = sum(each.verdict == "marginal" for shot in results.shots for each in shot.measurements)
     details = [results.reason, f"Marginal measurements: {marginal}." if marginal else ""]
-    shots = f"{len(results.shots)} shot" + "s" * (len(results.shots) != 1)
+    shots = counted(len(results.shots), "shot")
     summary = printable(" ".join([f" {results.procedure} on {bench}, {shots}.", *filter(None, details)]))
     console.print(Text(results.verdict.upper(), f"bold {_STYLES[results.verdict]}"), summary, soft_wrap=True)
     for notice in notices(results):

@@ -16,8 +16,8 @@ def report(run_dir: RunDir) -> None:
     """Rebuild a run's results and reports from its journal. Exits 1 if the run was altered."""
     from hil.cli.display import show_verdict
     from hil.reports.build import publish
-    from hil.results.folder import REPORT, read_run
-    from hil.results.manifest import REPORTS, alterations, differences
+    from hil.results.folder import REPORT, REPORTS, read_run
+    from hil.results.manifest import alterations, differences
 
     try:
         results = read_run(run_dir)
@@ -36,8 +36,8 @@ def report(run_dir: RunDir) -> None:
 
 def verify(run_dir: RunDir) -> None:
     """Check a run's files against its manifest. Exits 1 if it was altered, and 2 if it has no manifest."""
-    from hil.results.folder import JOURNAL
-    from hil.results.manifest import MANIFEST, alterations, file_hash
+    from hil.results.folder import JOURNAL, MANIFEST
+    from hil.results.manifest import alterations, file_hash
 
     if not (run_dir / MANIFEST).exists():
         if not (run_dir / JOURNAL).exists():

@@ -12,18 +12,8 @@ from pathlib import Path
 
 from hil.errors import BenchFault
 from hil.reports.identity import Notice, notices
-from hil.results.folder import REPORT, RESULTS
-from hil.results.manifest import (
-    CSV,
-    JUNIT,
-    MANIFEST,
-    MISSING,
-    PDF,
-    REPORTS,
-    differences,
-    manifest_of,
-    sentences,
-)
+from hil.results.folder import CSV, JUNIT, MANIFEST, PDF, REPORT, REPORTS, RESULTS
+from hil.results.manifest import lasting_differences, manifest_of, sentences
 from hil.results.model import RunResults
 from hil.saving import replace_file
 
@@ -36,9 +26,7 @@ def publish(results: RunResults, folder: Path, *, seal: bool = True) -> list[str
     Only the run itself can vouch for its files, so a later rebuild does not `seal` one that has no manifest.
     """
     try:
-        found = {
-            name: how for name, how in differences(folder).items() if name not in REPORTS or how != MISSING
-        }
+        found = lasting_differences(folder)
         altered = sentences(found)
         if found.keys() - set(REPORTS):
             # The reports that are left may be the only true record. results.json could not carry the warning.

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from hil.errors import BadInput
-from hil.reports.compare_changes import Change, Comparison, counted
+from hil.reports.compare_changes import Change, Comparison
 from hil.reports.compare_matching import (
     Match,
     ShotPair,
@@ -21,7 +21,6 @@ from hil.reports.compare_matching import (
     matches,
     search_results,
     shots_by_section,
-    tripped,
 )
 from hil.reports.compare_rules import (
     OPERATE_TIME,
@@ -35,8 +34,8 @@ from hil.reports.compare_rules import (
     same_noise,
 )
 from hil.reports.outcome import FAILING, run_outcome, shot_verdict
-from hil.results.model import RunResults, ShotResults
-from hil.results.wording import NOTHING, format_limits
+from hil.results.model import RunResults, ShotResults, tripped
+from hil.results.wording import NOTHING, counted, format_limits
 
 # These are recorded only when they fail, so a run without them is the better one.
 _FAULTS = ("relay_faults", "trips_before_inception", "missed_second_trips")

@@ -7,18 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from hil.reports.compare_matching import (
-    Match,
-    either,
-    tripped,
-)
+from hil.reports.compare_matching import Match, either
 from hil.reports.compare_rules import (
     Effect,
     Tolerances,
 )
 from hil.reports.outcome import FAILING, shot_verdict
-from hil.results.model import Measurement, RunResults, ShotResults
-from hil.results.wording import NOTHING, format_measured, format_value, title_of, verdict_word
+from hil.results.model import Measurement, RunResults, ShotResults, tripped
+from hil.results.wording import NOTHING, counted, format_measured, format_value, title_of, verdict_word
 
 _EFFECTS: tuple[Effect, ...] = ("worse", "changed", "better")
 
@@ -111,7 +107,3 @@ def _outcome(shot: ShotResults | None) -> str:
     if shot is None:
         return "absent"
     return f"{verdict_word(shot_verdict(shot)).lower()}, {'trip' if tripped(shot) else 'no trip'}"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"

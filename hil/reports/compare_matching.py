@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from hil.reports.compare_rules import OPERATE_TIME, TRIP_COUNTS, is_judged, is_time
-from hil.results.model import Measurement, RunResults, ShotResults
+from hil.results.model import Measurement, RunResults, ShotResults, tripped
 
 _Item = TypeVar("_Item")
 ShotPair = tuple[ShotResults | None, ShotResults | None]
@@ -61,11 +61,6 @@ def matches(shot_a: ShotResults | None, shot_b: ShotResults | None) -> Iterator[
     sides = (shot.measurements if shot else () for shot in (shot_a, shot_b))
     for a, b in paired(next(sides), next(sides), lambda measurement: measurement.name):
         yield Match(shot_a, shot_b, a, b)
-
-
-def tripped(shot: ShotResults) -> bool:
-    trip = shot.contacts.get("trip")
-    return trip is not None and (trip.initially_active or bool(trip.edges_s))
 
 
 def is_another_fault(a: ShotResults, b: ShotResults) -> bool:

@@ -27,9 +27,9 @@ from hil.reports.shot_plot import ShotPlotter
 from hil.reports.tables import Grid
 from hil.results.folder import JOURNAL
 from hil.results.manifest import file_hash
-from hil.results.model import Chart, RunResults, RunVerdict, Section, ShotResults, Verdict, worst
+from hil.results.model import Chart, RunResults, RunVerdict, Section, ShotResults, Verdict, relay_of, worst
 from hil.results.traces import load_traces
-from hil.results.wording import flatten, format_time, verdict_word
+from hil.results.wording import counted, flatten, format_time, verdict_word
 from hil.scoring.planes import shot_plane
 
 MAX_PLOTS = 40
@@ -122,7 +122,7 @@ class Content:
     def count(self) -> str:
         shots = len(self.run.shots)
         counts = f": {tally(verdict_counts(self.run.shots))}" if shots else ""
-        return f"{shots} shot{'s' * (shots != 1)}{counts}."
+        return f"{counted(shots, 'shot')}{counts}."
 
     @property
     def facts(self) -> dict[str, str]:
@@ -152,9 +152,7 @@ class Content:
     @property
     def appendices(self) -> dict[str, dict[str, str]]:
         run = self.run
-        relay = {
-            key: text for part in run.equipment if part.role == "relay" for key, text in part.details.items()
-        }
+        relay = relay_of(run).details
         return {
             "CT and wiring": run.ct | run.wiring,
             "Relay details": {key: text for key, text in relay.items() if text not in device(run).values()},

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 
-from hil.results.model import Certificate, Equipment, RunHeader, RunResults
+from hil.results.model import Certificate, Equipment, RunHeader, RunResults, relay_of
 
 NOT_STATED = "not stated"
 _MOST_NAMED = 10
@@ -48,8 +48,7 @@ def report_id(run: RunHeader) -> str:
 
 def device(run: RunHeader) -> dict[str, str]:
     """The relay under test. What the bench found stays beside what the user stated."""
-    relay = next((part for part in run.equipment if part.role == "relay"), None)
-    found = relay or Equipment(role="relay", model="", simulated=run.simulated)
+    found = relay_of(run)
     hashes = {"ELF SHA-256": "Firmware SHA-256", "build hash": "Firmware build hash"}
     firmware = {title: found.details[key] for key, title in hashes.items() if key in found.details}
     stated_model = run.particulars.device_model

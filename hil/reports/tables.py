@@ -60,7 +60,8 @@ def procedure_table(table: Table) -> Grid:
 
 def instrument_table(run: RunResults) -> Grid:
     rows: list[Row] = []
-    for each in instruments(run):
+    listed = instruments(run)
+    for each in listed:
         part, certificate = each.part, each.certificate
         absent = NOTHING if part.simulated else "missing"
         rows.append(
@@ -75,9 +76,7 @@ def instrument_table(run: RunResults) -> Grid:
             ]
         )
     details = [
-        f"{each.part.role} {key} {text}."
-        for each in instruments(run)
-        for key, text in each.part.details.items()
+        f"{each.part.role} {key} {text}." for each in listed for key, text in each.part.details.items()
     ]
     columns = ("Role", "Model", "Serial", "Calibrated", "Due", "Certificate", "Calibration")
     return Grid("", columns, rows, note=" ".join(details) if rows else "The bench was never opened.")

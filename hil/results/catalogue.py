@@ -12,10 +12,9 @@ from pathlib import Path
 from typing import Literal
 
 from hil.errors import BadInput
-from hil.results.folder import JOURNAL, RESULTS, SHOTS, read_run
+from hil.results.folder import JOURNAL, MANIFEST, RESULTS, SHOTS, read_run
 from hil.results.journal import RunEnded, RunStarted
-from hil.results.manifest import MANIFEST
-from hil.results.model import FORMAT, RunHeader
+from hil.results.model import FORMAT, RunHeader, relay_of
 
 Standing = Literal["pass", "fail", "aborted", "altered", "damaged"]
 
@@ -77,15 +76,15 @@ class RunFilter:
 
 def firmware_hashes(header: RunHeader) -> list[str]:
     """The build hash, then the ELF's SHA-256, as far as they are known."""
-    details = next((part.details for part in header.equipment if part.role == "relay"), {})
+    details = relay_of(header).details
     return [details[key] for key in ("build hash", "ELF SHA-256") if details.get(key, "none") != "none"]
 
 
 def device_of(header: RunHeader) -> str:
     """The model and serial number that the user stated, or else those that the bench gave."""
-    relay = next((part for part in header.equipment if part.role == "relay"), None)
-    model = header.particulars.device_model or (relay.model if relay else "")
-    serial = header.particulars.device_serial or (relay.serial if relay else "")
+    relay = relay_of(header)
+    model = header.particulars.device_model or relay.model
+    serial = header.particulars.device_serial or relay.serial
     return " ".join(filter(None, (model, serial)))
 
 

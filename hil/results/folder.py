@@ -20,7 +20,10 @@ RESULTS = "results.json"
 REPORT = "report.html"
 SHOTS = "shots"
 CASES = "cases"
-_OURS = (JOURNAL, RESULTS, REPORT, SHOTS, "junit.xml", "report.pdf", "results.csv", "manifest.sha256")
+MANIFEST = "manifest.sha256"
+PDF, JUNIT, CSV = "report.pdf", "junit.xml", "results.csv"
+REPORTS = (RESULTS, JUNIT, CSV, REPORT, PDF)
+_OURS = (JOURNAL, RESULTS, REPORT, SHOTS, JUNIT, PDF, CSV, MANIFEST)
 
 
 def default_folder(procedure: str, parent: Path = Path("runs")) -> Path:

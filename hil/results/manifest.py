@@ -8,11 +8,8 @@ import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from hil.results.folder import JOURNAL, REPORT, RESULTS, SHOTS
+from hil.results.folder import CASES, JOURNAL, MANIFEST, REPORTS, SHOTS
 
-MANIFEST = "manifest.sha256"
-PDF, JUNIT, CSV = "report.pdf", "junit.xml", "results.csv"
-REPORTS = (RESULTS, JUNIT, CSV, REPORT, PDF)
 MISSING = "is missing"
 
 _LINE = re.compile(r"([0-9a-f]{64}) [ *](.+)")
@@ -65,10 +62,15 @@ def differences(folder: Path) -> dict[str, str]:
     return found | dict.fromkeys(listed, MISSING)
 
 
+def lasting_differences(folder: Path) -> dict[str, str]:
+    """Without the reports that are only missing, which a rebuild brings back."""
+    return {name: how for name, how in differences(folder).items() if name not in REPORTS or how != MISSING}
+
+
 def _covered(folder: Path) -> Iterator[str]:
     """Other files, such as a scan of the signed report, are the user's own."""
     yield from (name for name in (JOURNAL, *REPORTS) if (folder / name).is_file())
-    for subfolder in ("cases", SHOTS):
+    for subfolder in (CASES, SHOTS):
         yield from sorted(
             Path(parent, name).relative_to(folder).as_posix()
             for parent, _, names in os.walk(folder / subfolder)

@@ -230,6 +230,17 @@ class RunResults(RunHeader):
     shots: tuple[ShotResults, ...] = ()
 
 
+def tripped(shot: ShotResults) -> bool:
+    trip = shot.contacts.get("trip")
+    return trip is not None and (trip.initially_active or bool(trip.edges_s))
+
+
+def relay_of(run: RunHeader) -> Equipment:
+    """A blank one if the bench never opened."""
+    blank = Equipment(role="relay", model="", simulated=run.simulated)
+    return next((part for part in run.equipment if part.role == "relay"), blank)
+
+
 def worst(verdicts: Iterable[Verdict]) -> Verdict:
     """The verdict of a shot or a section, from those of its parts."""
     found = set(verdicts)

@@ -81,6 +81,10 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub("\ufffd", text)
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
 def format_time(iso_time: str) -> str:
     try:
         time = datetime.fromisoformat(iso_time)

@@ -176,8 +176,8 @@ class Firing:
 
         def on_live() -> None:
             # What was said of the shot before this one is safe by now, too.
-            self.save({})
-            self.sync()
+            with self._saving():
+                self.recorder.open().sync()
             self.recorder.tell(OutputLive(order.number, order.label, programme))
 
         self.stop.check()

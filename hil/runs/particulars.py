@@ -11,8 +11,8 @@ from hil.errors import BadInput
 from hil.power.ct import CT
 from hil.reports.identity import device, report_id
 from hil.reports.outcome import run_outcome, shot_verdict, verdict_counts, worst_first
-from hil.results.folder import JOURNAL, read_run
-from hil.results.manifest import REPORTS, differences, file_hash, sentences
+from hil.results.folder import JOURNAL, REPORTS, read_run
+from hil.results.manifest import differences, file_hash, sentences
 from hil.results.model import AsFound, Certificate, FoundShot, Particulars
 from hil.runs.parameters import Arguments
 

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 from hil.bench.readback_effect import SHARE_OF_LIMIT
 from hil.errors import BadInput, BenchFault
 from hil.results.journal import ShotExtended
-from hil.results.model import Contact, Measurement, ShotResults
+from hil.results.model import Contact, Measurement, ShotResults, tripped
 from hil.runs.observation import Observed
 from hil.scoring.limits import judged, unit_in
 from hil.scoring.timing import Timing
@@ -62,8 +62,7 @@ class Result:
     @property
     def tripped(self) -> bool:
         """Whether the trip contact was active at any time: before, during or just after the injection."""
-        trip = self._shot.contacts["trip"]
-        return trip.initially_active or bool(trip.edges_s)
+        return tripped(self._shot)
 
     @property
     def max_error_pct(self) -> float | None:

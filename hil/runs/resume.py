@@ -22,7 +22,7 @@ from hil.results.journal import (
     now,
 )
 from hil.results.journal_file import JournalFile, require_idle
-from hil.results.manifest import MISSING, REPORTS, differences, sentences
+from hil.results.manifest import lasting_differences, sentences
 from hil.results.model import RunHeader
 from hil.runs.events import Listener
 from hil.runs.fingerprints import leaves
@@ -73,8 +73,7 @@ class Resuming(Recorder):
 
     def require_place(self, header: RunHeader) -> None:
         require_idle(self.folder)
-        found = differences(self.folder).items()
-        if altered := sentences({name: how for name, how in found if name not in REPORTS or how != MISSING}):
+        if altered := sentences(lasting_differences(self.folder)):
             raise BadInput(f"{self.folder}: cannot be resumed, since it was altered: {altered[0]}")
         if not self._header.bench_sha256:
             raise BadInput(
@@ -117,7 +116,7 @@ class Resuming(Recorder):
             super().add(entry)
             return
         if _gist(entry) != _gist(self._ahead[0]):
-            raise self.astray()
+            raise self._astray()
         stored = self._ahead.popleft()
         self.ledger.apply(stored)
         self.tell(stored)
@@ -126,7 +125,7 @@ class Resuming(Recorder):
         if not self._ahead:
             super().save(files)
 
-    def astray(self) -> BadInput:
+    def _astray(self) -> BadInput:
         return BadInput(
             f"cannot resume {self.folder}: after shot {len(self.ledger.shots)}, "
             "the procedure no longer does what it did then"
@@ -134,7 +133,7 @@ class Resuming(Recorder):
 
     def _opened(self) -> JournalFile:
         if self._ahead:
-            raise self.astray()
+            raise self._astray()
         file = JournalFile(self.folder, self._whole_bytes)
         try:
             for name in DERIVED:

@@ -110,16 +110,21 @@ class Workers:
         if file.relay.firmware:
             relay = file.relay.model_copy(update={"firmware": file.relay.firmware.absolute()})
             file = file.model_copy(update={"relay": relay})
-        about = (file, bench.equipment, self._version)
-        waiting: deque[bytes] = deque()
-        first = 0
-        while left := len(orders) - first:
-            # Ever smaller, so that the workers finish together.
-            size = min(max(left // (2 * self._count), min(left, 2)), _LARGEST_CHUNK) if len(orders) > 4 else 1
-            chunk = orders[first : first + size]
-            waiting.append(_pickled(_Job(*about, _hashes(file, chunk), chunk, fire)))
-            first += size
+        equipment = bench.equipment
+        waiting = deque(
+            _pickled(_Job(file, equipment, self._version, _hashes(file, chunk), chunk, fire))
+            for chunk in self._chunks(orders)
+        )
         return self._results(waiting, stop)
+
+    def _chunks(self, orders: Sequence[Order]) -> Iterator[Sequence[Order]]:
+        """Ever smaller, so that the workers finish together."""
+        first = 0
+        while first < len(orders):
+            share = (len(orders) - first) // (2 * self._count)
+            size = min(max(share, 2), _LARGEST_CHUNK) if len(orders) > 4 else 1
+            yield orders[first : first + size]
+            first += size
 
     def _results(self, waiting: deque[bytes], stop: StopSwitch) -> Iterator[Done]:
         sent: deque[futures.Future[bytes]] = deque()

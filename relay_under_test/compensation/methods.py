@@ -85,6 +85,14 @@ def method_named(name: str) -> Method:
     raise ValueError(f"unknown method {name!r:.80}; {advice}")
 
 
+def require_curve(method: str, nameplate: Nameplate) -> None:
+    if not nameplate.curve_flux_wb:
+        raise ValueError(
+            f"method '{method}' needs the CT's magnetisation curve, and none is known; "
+            "give a CT model or use method 'none'"
+        )
+
+
 def build(settings: RelaySettings, nameplate: Nameplate, rate_hz: float) -> Compensator:
     """A compensator at rest, for samples taken at `rate_hz`."""
     if not 0 < rate_hz < math.inf:

@@ -13,7 +13,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from relay_under_test.blocks import stacked
-from relay_under_test.compensation.methods import METHODS
+from relay_under_test.compensation.methods import METHODS, require_curve
 from relay_under_test.nameplate import Nameplate
 from relay_under_test.settings import RelaySettings
 
@@ -27,11 +27,7 @@ class Tertiary:
     wait_samples = 0
 
     def __init__(self, settings: RelaySettings, nameplate: Nameplate, rate_hz: float) -> None:
-        if not nameplate.curve_flux_wb:
-            raise ValueError(
-                "method 'tertiary' needs the CT's magnetisation curve, and none is known; "
-                "give a CT model or use method 'none'"
-            )
+        require_curve("tertiary", nameplate)
         self._constants = (
             np.array(nameplate.curve_flux_wb, dtype=np.float64),
             np.array(nameplate.curve_current_a, dtype=np.float64),

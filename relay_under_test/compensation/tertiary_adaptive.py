@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_under_test.blocks import stacked
-from relay_under_test.compensation.methods import METHODS
+from relay_under_test.compensation.methods import METHODS, require_curve
 from relay_under_test.compensation.single_precision import cached
 from relay_under_test.compensation.tertiary_adaptive_filter import (
     Record,
@@ -45,11 +45,7 @@ class TertiaryAdaptive:
     wait_samples = 0
 
     def __init__(self, settings: RelaySettings, nameplate: Nameplate, rate_hz: float) -> None:
-        if not nameplate.curve_flux_wb:
-            raise ValueError(
-                "method 'tertiary-adaptive' needs the CT's magnetisation curve, and none is known; "
-                "give a CT model or use method 'none'"
-            )
+        require_curve("tertiary-adaptive", nameplate)
         cycles = settings.frequency_hz / rate_hz
         # Single precision, as in the firmware, unless the steps are too small for it.
         real = self._real = np.float32 if cycles > 1 / 300 else np.float64

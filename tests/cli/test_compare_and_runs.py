@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from hil.reports.compare_page import MAX_PLOTS, MAX_ROWS
-from hil.results.folder import JOURNAL
+from hil.results.folder import JOURNAL, MANIFEST
 from hil.results.journal import RunEnded, RunStarted, ShotFinished
-from hil.results.manifest import MANIFEST, alterations, manifest_of
+from hil.results.manifest import alterations, manifest_of
 from hil.results.model import Equipment, Measurement, Particulars, RunHeader
 from tests.reports.runs import make_run, make_shot, save_record
 from tests.support import hil_command

@@ -7,8 +7,8 @@ import pytest
 from hil.errors import BenchFault
 from hil.reports import page
 from hil.reports.build import DERIVED, publish
-from hil.results.folder import read_run
-from hil.results.manifest import MANIFEST, alterations
+from hil.results.folder import MANIFEST, read_run
+from hil.results.manifest import alterations
 from hil.runs.runner import run_procedure
 from tests.support import hil_command, results_json
 
